@@ -1,0 +1,69 @@
+"""The adaptive policy's shares.
+
+The estimate's variance is least when group h gets tests in proportion to a_h · s_h, where s_h² is
+the variance of the ATE's gradient φ within the group (Neyman allocation). s_h is unknown, and
+a point estimate of it starves groups whose few results happen to agree. So s_h² is averaged over
+what is known of q, in closed form, which is fast enough to run inside every simulation.
+"""
+
+import numpy as np
+
+from core.backdoor import Fit, ate_gradient, fit, spread
+from core.design import Design
+from core.estimators import pooled
+from core.tables import Floats, by_arm, ratio
+
+# A guess at q weighs as much as this many results in each group, so real results soon outvote it.
+GUESS_WEIGHT = 5
+# The rest of the tests always follow the opening shares, so no group is ever starved.
+MOST_TRUST = 0.9
+
+
+def adaptive_shares(design: Design, revealed: Floats, opening: Floats) -> Floats:
+    """Move from the `opening` shares toward Neyman's as results come in."""
+    evidence = revealed if design.guess is None else revealed + GUESS_WEIGHT * design.guess
+    if not evidence.any():
+        return opening
+    a = design.cohort.shares
+    weights = a * np.sqrt(expected_spread(a, evidence))
+    neyman = ratio(weights, weights.sum(axis=(-2, -1), keepdims=True), opening)
+    results = evidence.sum(axis=(-3, -2, -1))[..., None, None]
+    trust = MOST_TRUST * results / (results + a.shape[-2] * 4 * design.levels)
+    return np.asarray(trust * neyman + (1 - trust) * opening)
+
+
+def expected_spread(a: Floats, evidence: Floats) -> Floats:
+    """E[s_h²] under a Dirichlet posterior: s_h² at its mean, plus what φ's uncertainty adds."""
+    alpha = evidence + 1 / evidence.shape[-1] + pooled(evidence)
+    weight = alpha.sum(axis=-1, keepdims=True)
+    q = alpha / weight
+    fitted = fit(a[..., None] * q)
+    log_variance = (1 - q) / (q * (weight + 1)) * (a > 0)[..., None]
+    uncertainty = (q * (1 - q) * _gradient_variance(fitted, log_variance)).sum(axis=-1)
+    # In a stratum with an empty arm no result can tell anything about the effect.
+    informative = by_arm(a).all(axis=-1, keepdims=True)
+    return np.asarray((spread(q, ate_gradient(fitted)) + uncertainty) * informative)
+
+
+def _gradient_variance(fitted: Fit, log_variance: Floats) -> Floats:
+    """Var φ(y, t, z) by the delta method, given Var log p for the four cells of each level.
+
+    Up to sign φ = μ_t − μ_u + (y − μ_t) / e_t, with u the other arm and e_t = P(T=t | z).
+    Each of μ_t, μ_u and e_t is a logistic function of the level's log p.
+    """
+    cell = [log_variance[..., h : h + 1, :] for h in range(4)]
+    e = fitted.propensity
+    arms = (fitted.mu0, fitted.mu1, ratio(e, 1 - e)), (fitted.mu1, fitted.mu0, ratio(1 - e, e))
+    variance = np.empty_like(log_variance)
+    for t, (mu, other, odds_against) in enumerate(arms):
+        by_own_risk = -odds_against * mu * (1 - mu)
+        by_other_risk = other * (1 - other)
+        for y in (0, 1):
+            by_propensity = (y - mu) * odds_against
+            variance[..., 2 * y + t, None, :] = (
+                (by_own_risk - by_propensity * mu) ** 2 * cell[2 + t]
+                + (by_own_risk + by_propensity * (1 - mu)) ** 2 * cell[t]
+                + (by_other_risk - by_propensity * other) ** 2 * cell[3 - t]
+                + (by_other_risk + by_propensity * (1 - other)) ** 2 * cell[1 - t]
+            )
+    return variance

@@ -1,0 +1,52 @@
+"""What a study has chosen, and how far its testing has got."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from core.tables import Cohort, Floats, Names
+
+Policy = Literal["nsp", "usp", "owsp", "adaptive"]
+Estimator = Literal["plugin", "smoothed"]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The accuracy wanted is P(|estimate − ATE| ≥ epsilon) ≤ delta. `guess` is a guess at q."""
+
+    cohort: Cohort
+    names: Names
+    policy: Policy = "owsp"
+    estimator: Estimator = "plugin"
+    epsilon: float = 0.05
+    delta: float = 0.05
+    min_per_group: int = 2
+    guess: Floats | None = None
+
+    @property
+    def levels(self) -> int:
+        return len(self.names.levels)
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Results by level and, by group, tests at the lab, failed tests, and people left to test."""
+
+    revealed: Floats
+    at_lab: Floats
+    failed: Floats
+    room: Floats
+
+    @classmethod
+    def of(cls, design: Design, revealed: Floats | None = None) -> Self:
+        """These results (none by default), with nothing failed or at the lab."""
+        none = np.zeros_like(design.cohort.sizes)
+        if revealed is None:
+            revealed = np.zeros_like(none, shape=(*none.shape, design.levels))
+        return cls(revealed, none, none, design.cohort.capacity - revealed.sum(axis=-1))
+
+    @property
+    def committed(self) -> Floats:
+        """The results each group will have once the lab has reported."""
+        return np.asarray(self.revealed.sum(axis=-1) + self.at_lab)

@@ -1,0 +1,49 @@
+"""Estimators of q = P(Z | x, y, t). The estimate of the ATE is the back-door formula on â · q̂."""
+
+import numpy as np
+
+from core.design import Estimator
+from core.tables import Cohort, Floats, ratio
+
+
+def estimate_q(estimator: Estimator, cohort: Cohort, revealed: Floats) -> Floats:
+    return smoothed(cohort, revealed) if estimator == "smoothed" else plugin(revealed)
+
+
+def plugin(revealed: Floats) -> Floats:
+    """The paper's estimator: each group's observed shares.
+
+    A group with no result takes its stratum's pooled shares. Only simulations rely on that:
+    a real estimate waits for a result from every group that has people.
+    """
+    tested = revealed.sum(axis=-1, keepdims=True)
+    return revealed / tested if tested.all() else ratio(revealed, tested, pooled(revealed))
+
+
+def pooled(revealed: Floats) -> Floats:
+    """The shares of the levels over a stratum's four groups, kept off zero."""
+    counts = revealed.sum(axis=-2, keepdims=True) + 1 / revealed.shape[-1]
+    return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
+
+
+def smoothed(cohort: Cohort, revealed: Floats) -> Floats:
+    """Add κ pseudo-results shaped like the pooled shares, and half of one spread evenly.
+
+    If the groups' q scatter as Dirichlet(κ · pooled), Pearson's χ² per level grows like m₀ / κ,
+    where m₀ = M − Σ m² / M for groups of m results and M in all. So κ = m₀ / χ², with χ² held
+    at or above 3, its mean when the groups do not differ. Groups that plainly differ, as under
+    strong confounding, are hardly shrunk. Only untested people are smoothed, so testing everyone
+    still gives the full-data ATE.
+    """
+    levels = revealed.shape[-1]
+    tested = revealed.sum(axis=-1, keepdims=True)
+    everyone = tested.sum(axis=-2, keepdims=True)
+    shares = pooled(revealed)
+    expected = tested * shares
+    chi_square = ratio((revealed - expected) ** 2, expected).sum(axis=(-2, -1), keepdims=True)
+    seen = (revealed.sum(axis=-2, keepdims=True) > 0).sum(axis=-1, keepdims=True)
+    m0 = everyone - ratio((tested**2).sum(axis=-2, keepdims=True), everyone)
+    kappa = m0 / np.maximum(chi_square / np.maximum(seen - 1, 1), 3)
+    q = (revealed + kappa * shares + 0.5 / levels) / (tested + kappa + 0.5)
+    known = cohort.tested_share(tested[..., 0])[..., None]
+    return np.asarray(known * ratio(revealed, tested) + (1 - known) * q)

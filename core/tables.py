@@ -1,0 +1,94 @@
+"""The arrays that every other module speaks.
+
+A figure per group has shape (..., strata, 4); a figure per level has (..., strata, 4, levels).
+Group 2y + t holds the people with outcome y and treatment t. A study without covariates has one
+stratum. Leading axes are batches: posterior draws, replications or instances.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+GROUPS = ("y0t0", "y0t1", "y1t0", "y1t1")
+
+# Stands in for the size of a group that never runs out; sums of it are still exact in a float.
+_ENDLESS = 2.0**48
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Everyone's outcome and treatment: head counts, or probabilities if `unlimited`."""
+
+    sizes: Floats
+    unlimited: bool = False
+
+    @property
+    def shares(self) -> Floats:
+        """P(x, y, t), the paper's a."""
+        return self.sizes / self.sizes.sum(axis=(-2, -1), keepdims=True)
+
+    @property
+    def capacity(self) -> Floats:
+        """The most results each group can give."""
+        return np.where(self.sizes > 0, _ENDLESS, 0.0) if self.unlimited else self.sizes
+
+    def tested_share(self, tested: Floats) -> Floats:
+        """m / n for each group."""
+        return np.zeros_like(tested) if self.unlimited else ratio(tested, self.sizes)
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning for the user, with a stable code for programs."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the axes are called in messages. `strata` is empty without covariates."""
+
+    levels: tuple[str, ...]
+    strata: tuple[str, ...] = ()
+
+    def within(self, stratum: int) -> str:
+        return f" in stratum {self.strata[stratum]!r}" if self.strata else ""
+
+    def groups(self, chosen: Bools) -> str:
+        return listing([GROUPS[h] + self.within(x) for x, h in np.argwhere(chosen)])
+
+
+def listing(items: list[str], most: int = 10) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def by_arm(sizes: Floats) -> Floats:
+    """Sum a figure per group over the outcome, leaving (..., strata, 2) indexed by t."""
+    return sizes[..., :2] + sizes[..., 2:]
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """top / bottom, and `otherwise` where the bottom is zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(bottom > 0, top / bottom, otherwise)
+
+
+def batched(table: ArrayLike) -> Floats:
+    """Lay the batch axis out contiguously.
+
+    numpy then loops over the long axis, not over 4 groups or 2 levels, which is several times
+    faster, and arithmetic preserves the layout.
+    """
+    return np.asfortranarray(table, dtype=np.float64)
+
+
+def repeated(table: Floats, times: int) -> Floats:
+    """`table` as a batch of identical copies."""
+    return batched(np.broadcast_to(table, (times, *table.shape)))
