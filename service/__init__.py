@@ -1,0 +1,1 @@
+"""The server: HTTP, storage, file readers, pages and the `deconfound` command. Internal."""

@@ -1,0 +1,1 @@
+"""Tables and queries, the same on SQLite and PostgreSQL."""

@@ -1,0 +1,115 @@
+"""The ledger, which only grows, and the tallies that change with it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from core.tables import Floats
+from service.storage import bulk
+from service.storage.tables import ledger, tallies
+
+Kind = Literal["result", "correction", "retest", "retraction"]
+
+
+class Entry(NamedTuple):
+    """A correction or retest puts `level` in place of `previous`; a retraction removes `level`."""
+
+    number: int
+    batch: int
+    at: datetime
+    actor: str
+    source: str | None
+    kind: Kind = "result"
+    sample_id: str | None = None
+    cell: int = 0
+    level: int = 0
+    previous: int | None = None
+    tests: int = 1
+    reason: str | None = None
+    undrawn: bool = False
+
+
+_ENTRIES = select(*list(ledger.c)[1:]).where(ledger.c.study == bindparam("study"))
+_OF_SAMPLES = _ENTRIES.where(ledger.c.sample_id.in_(bindparam("ids", expanding=True)))
+_LAST = (
+    select(ledger.c.number, ledger.c.batch)
+    .where(ledger.c.study == bindparam("study"))
+    .order_by(ledger.c.number.desc())
+    .limit(1)
+)
+_INSERT = ledger.insert()
+_COLUMNS = ledger.c.keys()
+
+
+def changes(entries: Iterable[Entry]) -> Counter[tuple[int, int]]:
+    """What these entries add to the tally of each (cell, level)."""
+    change: Counter[tuple[int, int]] = Counter()
+    for entry in entries:
+        change[entry.cell, entry.level] += (
+            -entry.tests if entry.kind == "retraction" else entry.tests
+        )
+        if entry.previous is not None:
+            change[entry.cell, entry.previous] -= entry.tests
+    return change
+
+
+def apply(tallies: Floats, entries: Iterable[Entry]) -> None:
+    """Bring tallies held in memory up to date."""
+    for (cell, level), change in changes(entries).items():
+        tallies[cell // 4, cell % 4, level] += change
+
+
+def append(tx: Connection, study: int, entries: list[Entry]) -> None:
+    for piece in bulk.pieces(entries):
+        tx.execute(_INSERT, [dict(zip(_COLUMNS, (study, *e), strict=True)) for e in piece])
+    bulk.add_counts(tx, tallies, study, changes(entries))
+
+
+def read_tallies(tx: Connection, study: int, strata: int, levels: int) -> Floats:
+    """Results by level, with the failed tests last, so that FAILED indexes them."""
+    return bulk.read_counts(tx, tallies, study, strata, levels + 1)
+
+
+def last(tx: Connection, study: int) -> tuple[int, int]:
+    """The latest entry's number and batch; zeros if there is none."""
+    number, batch = tx.execute(_LAST, {"study": study}).first() or (0, 0)
+    return number, batch
+
+
+def entries(
+    tx: Connection, study: int, after: int = 0, limit: int | None = None
+) -> Iterator[Entry]:
+    query = _ENTRIES.where(ledger.c.number > after).order_by(ledger.c.number).limit(limit)
+    return (Entry(*row) for row in tx.execute(query, {"study": study}))
+
+
+def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[str, list[Entry]]:
+    """Each sample's entries, oldest first."""
+    found = defaultdict(list)
+    for piece in bulk.pieces(ids):
+        rows = tx.execute(_OF_SAMPLES, {"study": study, "ids": piece})
+        for row in sorted(rows, key=lambda row: row.number):
+            found[row.sample_id].append(Entry(*row))
+    return found
+
+
+def unnamed(tx: Connection, study: int) -> Counter[tuple[int, int]]:
+    """The tallies of the results that came without a sample id."""
+    rows = tx.execute(_ENTRIES.where(ledger.c.sample_id.is_(None)), {"study": study})
+    return changes(Entry(*row) for row in rows)
+
+
+def batches(tx: Connection, study: int, through: int) -> list[Entry]:
+    """The ledger up to a batch, with each batch's like entries summed into one."""
+    c = ledger.c
+    alike = c.batch, c.at, c.kind, c.cell, c.level, c.previous, c.undrawn
+    query = select(*alike, func.sum(c["count"])).where(c.study == study, c.batch <= through)
+    return [
+        Entry(0, batch, at, "", None, kind, None, cell, level, previous, int(tests), None, undrawn)
+        for batch, at, kind, cell, level, previous, undrawn, tests in tx.execute(
+            query.group_by(*alike).order_by(c.batch)
+        )
+    ]

@@ -1,0 +1,151 @@
+"""A roster's samples. Every change of state goes through `move`, which keeps the counts in step."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from hashlib import blake2b
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, bindparam, select
+
+from core.tables import Floats
+from service.storage import bulk, waves
+from service.storage.studies import StudyRow
+from service.storage.tables import samples, stock
+
+
+class State(IntEnum):
+    FREE = 0
+    UNAVAILABLE = 1
+    ORDERED = 2
+    REPORTED = 3
+    UNDRAWN = 4  # has a result, though no wave drew it
+    KNOWN = 5  # its result came with the roster
+
+
+class Sample(NamedTuple):
+    rank: int
+    sample_id: str
+    cell: int
+    state: int
+    wave: int | None  # the last wave that drew it
+
+
+_SAMPLES = select(*list(samples.c)[1:]).where(samples.c.study == bindparam("study"))
+_BY_RANK = _SAMPLES.where(samples.c.rank.in_(bindparam("ranks", expanding=True)))
+_NEXT_FREE = (
+    _SAMPLES.where(samples.c.state == State.FREE.value, samples.c.cell == bindparam("cell"))
+    .order_by(samples.c.rank, samples.c.sample_id)
+    .limit(bindparam("size"))
+)
+_MOVE = samples.update().where(
+    samples.c.study == bindparam("in_study"),
+    samples.c.rank == bindparam("at_rank"),
+    samples.c.sample_id == bindparam("with_id"),
+)
+
+
+def ranks(seed: str, ids: Iterable[str], purpose: bytes = b"draw") -> NDArray[np.int64]:
+    """A random order that depends only on the seed and each id, in any letter case.
+
+    Stored rosters are keyed by this hash, so it can never change.
+    """
+    fresh = blake2b(key=blake2b(seed.encode()).digest(), person=purpose, digest_size=8).copy
+    digests = bytearray()
+    for sample_id in ids:
+        hasher = fresh()
+        hasher.update(sample_id.casefold().encode())
+        digests += hasher.digest()
+    return np.frombuffer(digests, ">i8").astype(np.int64)
+
+
+def replace_all(
+    tx: Connection,
+    study: int,
+    ids: NDArray[Any],
+    rank: NDArray[np.int64],
+    cells: NDArray[Any],
+    states: NDArray[Any],
+    drawn_in: NDArray[Any] | None = None,
+) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        order = np.argsort(rank)
+        for part in np.array_split(order, len(order) // 50_000 + 1):
+            columns = [column[part].tolist() for column in (rank, ids, cells, states)]
+            wave = repeat(None) if drawn_in is None else drawn_in[part].tolist()
+            yield from zip(repeat(study), *columns, wave, strict=False)
+
+    clear(tx, study)
+    bulk.load_rows(tx, samples, rows())
+    counts = np.bincount(cells.astype(np.int64) * len(State) + states).tolist()
+    bulk.add_counts(tx, stock, study, {divmod(i, len(State)): n for i, n in enumerate(counts)})
+
+
+def clear(tx: Connection, study: int) -> None:
+    tx.execute(samples.delete().where(samples.c.study == study))
+    tx.execute(stock.delete().where(stock.c.study == study))
+
+
+def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, Sample]:
+    """The samples with these ids, or failing that, the one that differs only in letter case."""
+    wanted = list(set(ids))
+    alike = defaultdict(list)
+    for piece in bulk.pieces(set(ranks(study.seed, wanted).tolist())):
+        for row in tx.execute(_BY_RANK, {"study": study.key, "ranks": piece}):
+            alike[row.sample_id.casefold()].append(Sample(*row))
+    found = {}
+    for sample_id in wanted:
+        candidates = alike[sample_id.casefold()]
+        if len(candidates) > 1:
+            candidates = [sample for sample in candidates if sample.sample_id == sample_id]
+        if candidates:
+            found[sample_id] = candidates[0]
+    return found
+
+
+def next_free(tx: Connection, study: int, cell: int, size: int) -> list[Sample]:
+    rows = tx.execute(_NEXT_FREE, {"study": study, "cell": cell, "size": size})
+    return [Sample(*row) for row in rows]
+
+
+def at_lab(tx: Connection, study: int, wave: int) -> list[Sample]:
+    query = _SAMPLES.where(samples.c.state == State.ORDERED.value, samples.c.wave == wave)
+    return [Sample(*row) for row in tx.execute(query, {"study": study})]
+
+
+def everyone(tx: Connection, study: int) -> Iterator[Sample]:
+    query = _SAMPLES.order_by(samples.c.rank, samples.c.sample_id)
+    return (Sample(*row) for row in tx.execute(query, {"study": study}))
+
+
+def read_stock(tx: Connection, study: int, strata: int) -> Floats:
+    """Samples in each group, by state."""
+    return bulk.read_counts(tx, stock, study, strata, len(State))
+
+
+def move(
+    tx: Connection, study: int, moves: Iterable[tuple[Sample, State]], wave: int | None = None
+) -> None:
+    """Change samples' states. `wave` is given when a new wave draws them."""
+    in_stock: Counter[tuple[int, int]] = Counter()
+    reported: Counter[tuple[int, int]] = Counter()
+    cancelled: Counter[tuple[int, int]] = Counter()
+    rows = []
+    for sample, state in moves:
+        if state == sample.state:
+            continue
+        for each, sign in ((sample.state, -1), (state.value, 1)):
+            in_stock[sample.cell, each] += sign
+            if sample.wave and not wave:
+                order = sample.wave, sample.cell
+                reported[order] += sign * (each == State.REPORTED)
+                cancelled[order] += sign * (each in (State.FREE, State.UNAVAILABLE))
+        where = {"in_study": study, "at_rank": sample.rank, "with_id": sample.sample_id}
+        rows.append({**where, "state": state.value, "wave": wave or sample.wave})
+    if rows:
+        tx.execute(_MOVE, rows)
+    bulk.add_counts(tx, stock, study, in_stock)
+    waves.adjust(tx, study, ((*order, reported[order], cancelled[order]) for order in reported))

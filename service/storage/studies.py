@@ -1,0 +1,58 @@
+"""The studies' own rows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, exc, select
+
+from service.errors import Conflict
+from service.storage.tables import answers, samples, studies
+
+_BY_ID = select(studies).where(studies.c.id == bindparam("id"))
+_BY_ID_LOCKED = _BY_ID.with_for_update()
+
+
+@dataclass(frozen=True)
+class StudyRow:
+    key: int
+    id: str
+    created_at: datetime
+    seed: str
+    archived: bool
+    has_roster: bool
+    spec: dict[str, Any]
+
+
+def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:
+    row = tx.execute(_BY_ID_LOCKED if lock else _BY_ID, {"id": study_id}).first()
+    return StudyRow(*row) if row else None
+
+
+def add(tx: Connection, **columns: Any) -> StudyRow:
+    try:
+        return StudyRow(**tx.execute(studies.insert().returning(studies), columns).one()._asdict())
+    except exc.IntegrityError:
+        raise Conflict("A study with this id was stored a moment ago.") from None
+
+
+def change(tx: Connection, key: int, **columns: Any) -> StudyRow:
+    update = studies.update().where(studies.c.key == key).values(columns)
+    return StudyRow(**tx.execute(update.returning(studies)).one()._asdict())
+
+
+def newest(
+    tx: Connection, archived: bool, only: str | None, before: int, limit: int
+) -> list[StudyRow]:
+    query = select(studies).where(studies.c.archived == archived)
+    if only is not None:
+        query = query.where(studies.c.id == only)
+    if before:
+        query = query.where(studies.c.key < before)
+    return [StudyRow(*row) for row in tx.execute(query.order_by(studies.c.key.desc()).limit(limit))]
+
+
+def remove(tx: Connection, study: StudyRow) -> None:
+    tx.execute(samples.delete().where(samples.c.study == study.key))
+    tx.execute(answers.delete().where(answers.c.study_id == study.id))
+    tx.execute(studies.delete().where(studies.c.key == study.key))

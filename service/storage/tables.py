@@ -1,0 +1,202 @@
+"""The schema. Only the migrations create it; a test holds the two equal.
+
+A `cell` is 4 × stratum + group. A `level` is an index into the study's levels, or FAILED.
+"""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    TypeDecorator,
+)
+
+FAILED = -1
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Instant(TypeDecorator[datetime]):
+    """Always UTC in Python, although SQLite keeps no time zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _study() -> Column[int]:
+    return Column("study", ForeignKey("studies.key", ondelete="CASCADE"), primary_key=True)
+
+
+def _integer(name: str, primary_key: bool = False) -> Column[int]:
+    return Column(name, Integer, primary_key=primary_key, nullable=False, autoincrement=False)
+
+
+studies = Table(
+    "studies",
+    metadata,
+    Column("key", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("created_at", Instant, nullable=False),
+    Column("seed", Text, nullable=False),
+    Column("archived", Boolean, nullable=False),
+    Column("has_roster", Boolean, nullable=False),
+    Column("spec", JSON, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+ledger = Table(
+    "ledger",
+    metadata,
+    _study(),
+    _integer("number", primary_key=True),
+    _integer("batch"),
+    Column("at", Instant, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("source", Text),
+    Column("kind", Text, nullable=False),
+    Column("sample_id", Text),
+    _integer("cell"),
+    _integer("level"),
+    Column("previous", Integer),
+    Column("count", BigInteger, nullable=False),
+    Column("reason", Text),
+    Column("undrawn", Boolean, nullable=False),
+    Index(None, "study", "sample_id"),
+)
+
+# The ledger's running sums, so that an estimate reads no row per person.
+tallies = Table(
+    "tallies",
+    metadata,
+    _study(),
+    _integer("cell", primary_key=True),
+    _integer("level", primary_key=True),
+    Column("count", BigInteger, nullable=False),
+)
+
+waves = Table(
+    "waves",
+    metadata,
+    _study(),
+    _integer("number", primary_key=True),
+    Column("created_at", Instant, nullable=False),
+    Column("actor", Text, nullable=False),
+    _integer("after_batch"),
+)
+
+orders = Table(
+    "orders",
+    metadata,
+    _study(),
+    _integer("wave", primary_key=True),
+    _integer("cell", primary_key=True),
+    _integer("ordered"),
+    _integer("replacements"),
+    _integer("reported"),
+    _integer("cancelled"),
+)
+
+picks = Table(
+    "picks",
+    metadata,
+    _study(),
+    _integer("wave", primary_key=True),
+    _integer("position", primary_key=True),
+    Column("sample_id", Text, nullable=False),
+)
+
+# Keyed by rank, the hash of the id: a roster sorted by it fills both trees in order, and an id is
+# still found in one step. There is no foreign key, as checking one would dominate a large load.
+samples = Table(
+    "samples",
+    metadata,
+    _integer("study", primary_key=True),
+    Column("rank", BigInteger, primary_key=True, autoincrement=False),
+    Column("sample_id", Text, primary_key=True),
+    _integer("cell"),
+    Column("state", SmallInteger, nullable=False),
+    Column("wave", Integer),
+    Index(None, "study", "state", "cell", "rank"),
+    sqlite_with_rowid=False,
+)
+
+# How many of a roster's samples are in each state.
+stock = Table(
+    "stock",
+    metadata,
+    _study(),
+    _integer("cell", primary_key=True),
+    _integer("state", primary_key=True),
+    Column("count", BigInteger, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("study_id", Text),
+    Column("created_at", Instant, nullable=False),
+    Column("revoked_at", Instant),
+)
+
+sign_ins = Table(
+    "sign_ins",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("key_name", ForeignKey("api_keys.name"), nullable=False),
+    Column("expires_at", Instant, nullable=False),
+)
+
+# It outlives the studies it tells of, so it holds no sample id or result.
+audit = Table(
+    "audit",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("at", Instant, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("study_id", Text, index=True),
+    Column("detail", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+answers = Table(
+    "answers",
+    metadata,
+    Column("actor", Text, primary_key=True),
+    Column("idempotency_key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("created_at", Instant, nullable=False, index=True),
+    Column("study_id", Text, index=True),
+    Column("body", Text),
+)

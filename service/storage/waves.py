@@ -1,0 +1,102 @@
+"""Waves: what was ordered in each cell, how much has come back, and the pick lists."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from service.storage import bulk
+from service.storage.tables import orders, picks, waves
+
+
+@dataclass(frozen=True)
+class WaveRow:
+    number: int
+    created_at: datetime
+    actor: str
+    after_batch: int
+
+
+@dataclass(frozen=True)
+class Order:
+    """One wave's tests in one cell. `replacements` of them stand in for failed tests."""
+
+    wave: int
+    cell: int
+    ordered: int
+    replacements: int
+    reported: int = 0
+    cancelled: int = 0
+
+    @property
+    def outstanding(self) -> int:
+        return self.ordered - self.reported - self.cancelled
+
+
+_ORDERS = select(*list(orders.c)[1:]).where(orders.c.study == bindparam("study"))
+_TOTALS = (
+    select(orders.c.cell, *(func.sum(column) for column in list(orders.c)[3:]))
+    .where(orders.c.study == bindparam("study"))
+    .group_by(orders.c.cell)
+)
+_OF_CELLS = _ORDERS.where(orders.c.cell.in_(bindparam("cells", expanding=True))).order_by(
+    orders.c.wave
+)
+_ADJUST = (
+    orders.update()
+    .where(
+        orders.c.study == bindparam("in_study"),
+        orders.c.wave == bindparam("in_wave"),
+        orders.c.cell == bindparam("in_cell"),
+    )
+    .values(
+        reported=orders.c.reported + bindparam("more_reported"),
+        cancelled=orders.c.cancelled + bindparam("more_cancelled"),
+    )
+)
+
+
+def add(
+    tx: Connection, study: int, wave: WaveRow, wanted: list[Order], sample_ids: list[str]
+) -> None:
+    tx.execute(waves.insert(), {"study": study, **vars(wave)})
+    tx.execute(orders.insert(), [{"study": study, **vars(order)} for order in wanted])
+    bulk.load_rows(tx, picks, ((study, wave.number, *pick) for pick in enumerate(sample_ids)))
+
+
+def last_number(tx: Connection, study: int) -> int:
+    return tx.scalar(select(func.max(waves.c.number)).where(waves.c.study == study)) or 0
+
+
+def listed(tx: Connection, study: int, after: int = 0, limit: int | None = None) -> list[WaveRow]:
+    query = select(*list(waves.c)[1:]).where(waves.c.study == study, waves.c.number > after)
+    return [WaveRow(*row) for row in tx.execute(query.order_by(waves.c.number).limit(limit))]
+
+
+def of_wave(tx: Connection, study: int, wave: int) -> list[Order]:
+    query = _ORDERS.where(orders.c.wave == wave).order_by(orders.c.cell)
+    return [Order(*row) for row in tx.execute(query, {"study": study})]
+
+
+def of_cells(tx: Connection, study: int, cells: list[int]) -> list[Order]:
+    """Oldest wave first."""
+    return [Order(*row) for row in tx.execute(_OF_CELLS, {"study": study, "cells": cells})]
+
+
+def totals(tx: Connection, study: int) -> list[Order]:
+    """Each cell's orders, summed over the waves."""
+    return [Order(0, *map(int, row)) for row in tx.execute(_TOTALS, {"study": study})]
+
+
+def adjust(tx: Connection, study: int, changes: Iterable[tuple[int, int, int, int]]) -> None:
+    """Apply changes of the form (wave, cell, more reported, more cancelled)."""
+    names = "in_wave", "in_cell", "more_reported", "more_cancelled"
+    rows = [dict(zip(names, change, strict=True), in_study=study) for change in changes]
+    if rows:
+        tx.execute(_ADJUST, rows)
+
+
+def picked(tx: Connection, study: int, wave: int) -> list[str]:
+    query = select(picks.c.sample_id).where(picks.c.study == study, picks.c.wave == wave)
+    return list(tx.scalars(query.order_by(picks.c.position)))
