@@ -79,10 +79,10 @@ def stratum_effects(
     columns = fitted.ate, parts[0] + parts[1], *interval(draws.strata, fitted.ate, delta)
     return [
         Effect(_as_difference(ate), _root(variance), _as_difference(low), _as_difference(high))
-        if both_arms
+        if smaller_arm
         else None
-        for both_arms, ate, variance, low, high in zip(
-            by_arm(cohort.sizes).all(axis=-1), *columns, strict=True
+        for smaller_arm, ate, variance, low, high in zip(
+            by_arm(cohort.sizes).min(axis=-1), *columns, strict=True
         )
     ]
 

@@ -18,7 +18,7 @@ def natural(design: Design, revealed: Floats) -> Floats:
 def uniform(design: Design, revealed: Floats) -> Floats:
     """USP: x = 1/4 within each stratum."""
     a = design.cohort.shares
-    return np.zeros_like(a) + a.sum(axis=-1, keepdims=True) / 4
+    return np.asarray(np.zeros_like(a) + a.sum(axis=-1, keepdims=True) / 4)
 
 
 def outcome_weighted(design: Design, revealed: Floats) -> Floats:

@@ -19,7 +19,7 @@ RUNS = 4000
 FEWEST_RUNS = 100
 # Runs × table cells in one simulation; past it the runs are cut to keep the time bounded.
 MOST_WORK = 128_000
-# With fewer runs than this beyond a quantile it is too noisy, so a normal tail extends a nearer one.
+# A quantile with fewer runs beyond it is too noisy, so a normal tail extends a nearer one.
 TAIL_RUNS = 20
 # Where the cohort's own error is this share of epsilon, more tests barely move the accuracy.
 NEAR_FLOOR = 0.9

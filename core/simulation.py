@@ -84,6 +84,6 @@ def errors(design: Design, worlds: Worlds, revealed: Floats) -> Floats:
 def errors_alone(worlds: Worlds, size: int, rng: np.random.Generator) -> Floats:
     """The same for the paper's baseline: `size` random people tested, and no cohort."""
     p = worlds.a[..., None] * worlds.q
-    cells = p.reshape(len(p), -1)
+    cells = p.reshape(*p.shape[:-3], -1)
     counts = rng.multinomial(size, cells / cells.sum(axis=-1, keepdims=True))
     return np.abs(fit(batched(counts.reshape(p.shape)) / max(size, 1)).ate - worlds.ate)

@@ -30,7 +30,7 @@ class Cohort:
     @property
     def shares(self) -> Floats:
         """P(x, y, t), the paper's a."""
-        return self.sizes / self.sizes.sum(axis=(-2, -1), keepdims=True)
+        return np.asarray(self.sizes / self.sizes.sum(axis=(-2, -1), keepdims=True))
 
     @property
     def capacity(self) -> Floats:

@@ -1,0 +1,17 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from service.access import trail
+from service.access.roles import ADMINS
+from service.web.routing import Called, make_router, terms
+
+router = make_router("operations")
+
+
+@router.get("/v1/audit", **terms(ADMINS, all_studies=True))
+def list_audit_events(
+    context: Called, query: Annotated[trail.AuditQuery, Query()]
+) -> trail.AuditPage:
+    """Who changed what and when, oldest first. It outlives deleted studies."""
+    return trail.events(context, query)

@@ -1,0 +1,1 @@
+"""Plans, estimates and simulations on the caller's own numbers."""

@@ -1,0 +1,184 @@
+"""An estimate, as asked for and as answered."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from core import effects as core_effects
+from core import estimate as core_estimate
+from core.design import Design, Estimator, Tests
+from core.tables import Cohort
+from service.analysis.inputs import Stratum, StratumLimits, TableFields, require_both_arms
+from service.analysis.plans import EXAMPLE_COUNTS
+from service.errors import InvalidInput
+from service.fields import Labels, Revealed, RevealedTotals, WarningMessage, example, warnings_of
+
+
+class TestedStratum(Stratum):
+    revealed: Revealed
+
+
+class EstimateRequest(TableFields):
+    """With no counts, probabilities or strata, the results are taken as a random sample."""
+
+    model_config = example(
+        {
+            "counts": EXAMPLE_COUNTS,
+            "revealed": {"y0t0": [190, 2], "y0t1": [115, 10], "y1t0": [3, 5], "y1t1": [4, 71]},
+        }
+    )
+
+    strata: Annotated[Sequence[TestedStratum] | None, StratumLimits] = None
+    revealed: Revealed | None = Field(None, description="Required unless there are strata.")
+
+
+class Range(BaseModel):
+    low: float
+    high: float
+
+
+class Interval(Range):
+    level: float
+
+
+class Effect(BaseModel):
+    estimate: float
+    standard_error: float | None = Field(description="For a ratio, that of its logarithm.")
+    interval: Interval
+
+
+class EValue(BaseModel):
+    """The risk ratio with both treatment and outcome by which a confounder other than Z could
+    explain away the estimate, or bring its interval to no effect."""
+
+    estimate: float
+    interval_limit: float
+
+
+class Effects(BaseModel):
+    risk_treated: Effect | None = Field(None, description="P(y = 1) if everyone were treated.")
+    risk_untreated: Effect | None = Field(None, description="P(y = 1) if nobody were.")
+    att: Effect | None = Field(None, description="The risk difference among the treated.")
+    risk_ratio: Effect | None = None
+    odds_ratio: Effect | None = None
+    e_value: EValue | None = None
+
+
+class StratumEstimate(BaseModel):
+    name: str
+    weight: float = Field(description="P(x): its share of the cohort.")
+    ate: float | None
+    standard_error: float | None
+    interval: Interval | None
+    revealed: RevealedTotals
+
+
+class LevelDiagnostics(BaseModel):
+    """Over all strata. A figure is null if nobody it concerns has been seen at this level."""
+
+    name: str
+    prevalence: float
+    share_treated: float | None
+    risk_treated: float | None
+    risk_untreated: float | None
+
+
+class VarianceParts(BaseModel):
+    """The two parts of the ATE's squared standard error."""
+
+    cohort: float = Field(description="From the cohort being a sample. No test removes it.")
+    untested: float = Field(description="From the people not tested.")
+
+
+class Diagnostics(BaseModel):
+    levels: list[LevelDiagnostics]
+    variance: VarianceParts | None
+
+
+class Estimate(BaseModel):
+    status: core_estimate.Status = Field(
+        description="waiting: a group with people has no result, and ate is null. provisional: a "
+        "warning says why to doubt the number."
+    )
+    ate: float | None = Field(description="The risk if treated minus the risk if untreated.")
+    standard_error: float | None
+    interval: Interval | None = Field(description="Report this, not ate ± 1.96 standard errors.")
+    unadjusted: float = Field(description="P(y = 1 | t = 1) - P(y = 1 | t = 0).")
+    possible_range: Range = Field(description="Where the ATE lies with no test at all.")
+    effects: Effects
+    strata: list[StratumEstimate]
+    diagnostics: Diagnostics
+    estimator: Estimator
+    levels: list[str]
+    labels: Labels
+    revealed: RevealedTotals
+    warnings: list[WarningMessage]
+
+
+def estimate(request: EstimateRequest) -> Estimate:
+    cohort, names = request.cohort(), request.names()
+    revealed = request.revealed_table(names, cohort)
+    if revealed is None:
+        raise InvalidInput.at("revealed", "Give the results: for each group, a count by level.")
+    if cohort is None:
+        # The paper's baseline is a cohort of just the tested.
+        cohort = Cohort(revealed.sum(axis=-1))
+        require_both_arms(cohort.sizes, "revealed")
+    design = Design(cohort, names, estimator=request.estimator, delta=request.delta)
+    tests = Tests.of(design, revealed)
+    return present(design, tests, core_estimate.estimate(design, tests), request.labels)
+
+
+def present(
+    design: Design, tests: Tests, found: core_estimate.Estimate, labels: Labels
+) -> Estimate:
+    weights = design.cohort.shares.sum(axis=-1)
+    variance = found.variance
+    return Estimate(
+        status=found.status,
+        **headline(design, found.effects.ate if found.effects else None),
+        unadjusted=found.unadjusted,
+        possible_range=Range(low=found.possible_range[0], high=found.possible_range[1]),
+        effects=_effects(design, found.effects) if found.effects else Effects(),
+        strata=[
+            StratumEstimate(
+                name=name,
+                weight=weights[x],
+                **headline(design, found.strata[x]),
+                revealed=RevealedTotals.of(tests.revealed[x]),
+            )
+            for x, name in enumerate(design.names.strata)
+        ],
+        diagnostics=Diagnostics(
+            levels=[LevelDiagnostics(**vars(level)) for level in found.levels],
+            variance=VarianceParts(cohort=variance[0], untested=variance[1]) if variance else None,
+        ),
+        estimator=design.estimator,
+        levels=list(design.names.levels),
+        labels=labels,
+        revealed=RevealedTotals.of(np.sum(tests.revealed, axis=0)),
+        warnings=warnings_of(found.notices),
+    )
+
+
+def headline(design: Design, ate: core_effects.Effect | None) -> dict[str, Any]:
+    """The fields `ate`, `standard_error` and `interval`."""
+    if ate is None:
+        return dict.fromkeys(("ate", "standard_error", "interval"))
+    interval = Interval(low=ate.low, high=ate.high, level=round(1 - design.delta, 12))
+    return {"ate": ate.estimate, "standard_error": ate.standard_error, "interval": interval}
+
+
+def _effects(design: Design, found: core_effects.Effects) -> Effects:
+    effects = {
+        name: Effect(estimate=effect.estimate, **headline(design, effect))
+        for name, effect in vars(found).items()
+        if effect and name != "ate"
+    }
+    e_value = None
+    if found.risk_ratio:
+        at_estimate, at_limit = core_effects.e_value(found.risk_ratio)
+        e_value = EValue(estimate=at_estimate, interval_limit=at_limit)
+    return Effects(**effects, e_value=e_value)

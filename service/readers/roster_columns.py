@@ -1,0 +1,96 @@
+"""What the values in a roster's outcome, treatment and covariate columns mean."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.tables import listing
+from service import limits
+from service.errors import Fault, InvalidInput
+from service.readers.values import binary, plain
+
+_MOST_SHOWN = 100
+
+
+class Coding:
+    """Reads a column as 0 or 1: by the usual words, or 1 for the values that are `wanted`."""
+
+    def __init__(self, role: str, column: str, wanted: Sequence[str]) -> None:
+        self.role, self.column, self.wanted = role, column, wanted
+        self.seen: dict[str, int | None] = {}
+        self._unmatched = {plain(value): value for value in wanted}
+        self._ones = set(self._unmatched)
+        self._faults: list[Fault] = []
+        self._total = 0
+
+    @property
+    def label(self) -> str:
+        return f"{self.column} = {' or '.join(self.wanted) or 1}"
+
+    def read(self, row: int, text: str) -> int | None:
+        value = int(plain(text) in self._ones) if self.wanted else binary(text)
+        self._unmatched.pop(plain(text), None)
+        shown = text.strip()[:50]
+        if len(self.seen) < _MOST_SHOWN:
+            self.seen[shown] = value
+        if value is None:
+            self._total += 1
+            if len(self._faults) < limits.ERRORS_LISTED:
+                message = f"{shown!r} is not 0 or 1, yes or no, true or false."
+                self._faults.append(Fault(message, row=row, column=self.column))
+        return value
+
+    def require_understood(self) -> None:
+        values = f"Column {self.column!r} holds {listing(sorted(map(repr, self.seen)), 20)}."
+        option = f"{self.role}_value"
+        if self._total:
+            advice = f"Say which means {self.role} = 1 with `{option}`; any other then means 0."
+            raise InvalidInput(f"{values} {advice}", self._faults, self._total)
+        for value in self._unmatched.values() if self.seen else ():
+            raise InvalidInput.at(option, f"No row has {value!r}. {values}")
+
+
+class Stratifier:
+    """Numbers the combinations of covariates, whatever their letter case."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self._columns = columns
+        self._numbers: dict[tuple[str, ...], int] = {}
+        self._spellings: dict[tuple[int, str], str] = {}
+
+    def read(self, values: Sequence[str]) -> int:
+        keys = tuple(map(plain, values))
+        for place, (key, value) in enumerate(zip(keys, values, strict=True)):
+            # The least spelling names the stratum, so that the rows' order does not.
+            spelling = " ".join(value.split())
+            self._spellings[place, key] = min(spelling, self._spellings.get((place, key), spelling))
+        number = self._numbers.setdefault(keys, len(self._numbers))
+        if number >= limits.STRATA:
+            raise InvalidInput.at(
+                "covariate_column",
+                f"The covariates make over {limits.STRATA:,} strata. Group a number such as age "
+                "into bands.",
+            )
+        return number
+
+    def in_order(self, cells: NDArray[np.int64]) -> tuple[list[str], NDArray[np.int64]]:
+        """The names of the strata that have people, sorted, and the cells renumbered to match."""
+        if not self._columns:
+            return [], cells
+        present = set(np.unique(cells // 4).tolist())
+        kept = sorted(keys for keys, number in self._numbers.items() if number in present)
+        renumbered = np.zeros(len(self._numbers), dtype=np.int64)
+        renumbered[[self._numbers[keys] for keys in kept]] = range(len(kept))
+        return [self._name(keys) for keys in kept], 4 * renumbered[cells // 4] + cells % 4
+
+    def _name(self, keys: tuple[str, ...]) -> str:
+        values = [self._spellings[place, key] for place, key in enumerate(keys)]
+        pairs = [f"{column}={value}" for column, value in zip(self._columns, values, strict=True)]
+        name = values[0] if len(values) == 1 else ", ".join(pairs)
+        if len(name) > limits.NAME_LENGTH or not name.isprintable():
+            raise InvalidInput.at(
+                "covariate_column",
+                f"A stratum's name is up to {limits.NAME_LENGTH} printable characters.",
+            )
+        return name

@@ -1,0 +1,180 @@
+"""An uploaded file's bytes: unpacked, measured and decoded in this one place."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, cast
+
+from core.tables import Notice
+from service import limits
+from service.errors import InvalidInput, TooLarge
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
+    b"%PDF": "a PDF. Export the results as a table, VCF or FHIR",
+    b"BCF\x02": "BCF. Convert it with bcftools view",
+}
+
+
+@dataclass(frozen=True)
+class Upload:
+    file: IO[bytes]
+    digest: str = ""
+
+
+class Source:
+    """A workbook, or text that can be read from its start any number of times."""
+
+    def __init__(self, file: IO[bytes], encoding: str | None) -> None:
+        self.file = file
+        self.size = sum(len(chunk) for chunk in self._chunks())
+        file.seek(0)
+        start = file.read(4096)
+        self.is_workbook = start.startswith(b"PK\x03\x04")
+        self.guessed = False
+        self.lines = self.longest_line = 0
+        self.start = ""
+        if self.is_workbook:
+            return
+        for mark, kind in _FOREIGN.items():
+            if start.startswith(mark):
+                raise InvalidInput.at("body", f"This file is {kind}.")
+        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        self.encoding = marked or _known(encoding) or _unmarked_utf16(start) or self._detect()
+        self._measure()
+
+    @contextmanager
+    def text(self) -> Iterator[IO[str]]:
+        """With every kind of line end read as \\n."""
+        self.file.seek(0)
+        text = io.TextIOWrapper(self.file, self.encoding)
+        try:
+            yield text
+        finally:
+            text.detach()
+
+    def require_short_lines(self) -> None:
+        if self.longest_line > limits.LINE_BYTES:
+            raise TooLarge(
+                f"A line may be at most {limits.LINE_BYTES // limits.MEBIBYTE} MiB long."
+            )
+
+    def notices(self, used: Iterable[str]) -> list[Notice]:
+        """A guessed code page only matters if the text that is `used` goes beyond ASCII."""
+        if not self.guessed or all(text.isascii() for text in used):
+            return []
+        message = (
+            f"The file does not state its encoding, and was read as {self.encoding}. If names "
+            "look wrong, pass `encoding`."
+        )
+        return [Notice("encoding_guessed", message)]
+
+    def _chunks(self) -> Iterator[bytes]:
+        self.file.seek(0)
+        while chunk := self.file.read(limits.MEBIBYTE):
+            require_unpacked_size(self.file.tell())
+            yield chunk
+
+    def _detect(self) -> str:
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        chunk = b""
+        try:
+            for chunk in self._chunks():
+                decoder.decode(chunk)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            self.guessed = True
+            return _code_page(chunk)
+        return "utf-8"
+
+    def _measure(self) -> None:
+        unbroken = 0
+        with self.text() as text:
+            try:
+                while chunk := text.read(limits.MEBIBYTE):
+                    if "\0" in chunk:
+                        raise InvalidInput.at(
+                            "body", "This is not a text file or an xlsx workbook."
+                        )
+                    self.start = self.start or chunk.lstrip()[:100]
+                    self.lines += chunk.count("\n")
+                    unbroken = 0 if "\n" in chunk else unbroken + len(chunk)
+                    self.longest_line = max(self.longest_line, unbroken)
+            except UnicodeError:
+                raise InvalidInput.at(
+                    "encoding", f"The file is not {self.encoding} text. Save it as UTF-8."
+                ) from None
+        if not self.start:
+            raise InvalidInput.at("body", "The file is empty. With curl, use --data-binary @FILE.")
+
+
+@contextmanager
+def opened(upload: Upload, encoding: str | None = None) -> Iterator[Source]:
+    file = upload.file
+    file.seek(0)
+    packed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    try:
+        # GzipFile reads every member, as bgzip needs.
+        yield Source(
+            cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb")) if packed else file, encoding
+        )
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InvalidInput.at("body", "The gzip file is damaged or cut short.") from None
+
+
+def require_unpacked_size(size: int) -> None:
+    if size > limits.UNPACKED_BYTES:
+        raise TooLarge(
+            f"Unpacked, a file may be at most {limits.UNPACKED_BYTES // limits.MEBIBYTE} MiB. Keep "
+            "only the rows and columns that the study needs."
+        )
+
+
+def _known(encoding: str | None) -> str | None:
+    if encoding is None:
+        return None
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        name = ""
+    # Python also has codecs that are no character set, such as zlib and unicode-escape.
+    if not re.match(r"utf-(8|16|32)|cp\d|iso8859|ascii|mac-|koi8|gb|big5|shift_jis|euc_", name):
+        raise InvalidInput.at("encoding", "Unknown. Give a name such as utf-8 or cp1250.")
+    return name
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Mostly ASCII text in UTF-16 has a zero in every other byte."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) < len(start) / 8 or min(even, odd) * 4 >= max(even, odd):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _code_page(chunk: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join(
+        [line for line in chunk.splitlines()[:-1] or [chunk] if not line.isascii()][:500]
+    )
+    matches = from_bytes(sample or chunk, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    # A few accented letters fit many pages equally well, and the Western one is the commonest.
+    western = any(
+        "cp1252" in m.could_be_from_charset and m.chaos <= best.chaos for m in matches if best
+    )
+    return "cp1252" if best is None or western else best.encoding

@@ -1,0 +1,31 @@
+"""Reading the ledger."""
+
+from functools import partial
+
+from service.context import Context
+from service.fields import Paging
+from service.results.schemas import LedgerEntry, LedgerPage
+from service.storage import ledger
+from service.studies.study import Study, load
+
+
+def listed(context: Context, study_id: str, paging: Paging) -> LedgerPage:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        found = {
+            e.number: e for e in ledger.entries(tx, study.row.key, paging.after, paging.limit + 1)
+        }
+    return LedgerPage.of(paging, found, partial(present, study))
+
+
+def present(study: Study, entry: ledger.Entry) -> LedgerEntry:
+    stratum, y, t = study.place(entry.cell)
+    previous = None if entry.previous is None else study.values[entry.previous]
+    named = {
+        "stratum": stratum,
+        "y": y,
+        "t": t,
+        "z": study.values[entry.level],
+        "previous": previous,
+    }
+    return LedgerEntry(**(entry._asdict() | named), count=entry.tests)

@@ -1,0 +1,127 @@
+"""The rules for what a reported result does to the ledger. No I/O happens here."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from service.errors import Conflict, Fault, InvalidInput
+from service.storage.ledger import Entry, Kind
+from service.storage.tables import FAILED
+from service.studies.study import Study
+
+
+class Report(NamedTuple):
+    """One result in the study's own terms. Only a retraction may lack the level or the cell."""
+
+    place: Fault  # where it stood in the request or file
+    sample_id: str | None
+    cell: int | None
+    level: int | None
+    tests: int = 1
+    correction: str | None = None
+    retraction: str | None = None
+    undrawn: bool = False
+
+
+@dataclass
+class Reconciler:
+    """Takes reports in order. `stamp` is the ledger's last entry number with this batch's marks."""
+
+    study: Study
+    stamp: Entry
+    history: defaultdict[str, list[Entry]]
+    unnamed: Counter[tuple[int, int]]
+    entries: list[Entry] = field(default_factory=list)
+    duplicates: int = 0
+    never_counted: list[str] = field(default_factory=list)
+    _conflicts: list[Fault] = field(default_factory=list)
+
+    def take(self, reports: list[Report]) -> None:
+        for report in reports:
+            if report.sample_id is None:
+                self._take_unnamed(report)
+                continue
+            past = self.history[report.sample_id]
+            current = past[-1] if past and past[-1].kind != "retraction" else None
+            if self._came_before(report, past):
+                self.duplicates += 1
+            elif report.retraction:
+                self._retract(report, current, past)
+            elif current is None:
+                self._add("result", report, reason=report.correction)
+            else:
+                self._replace(report, current, past)
+        if self._conflicts:
+            raise Conflict.listing(self._conflicts)
+
+    def _came_before(self, report: Report, past: list[Entry]) -> bool:
+        """A file sent again must not undo what has been corrected since."""
+        return self.stamp.source is not None and any(
+            entry.source == self.stamp.source
+            and entry.batch != self.stamp.batch
+            and (report.retraction or entry.level == report.level)
+            for entry in past
+        )
+
+    def _take_unnamed(self, report: Report) -> None:
+        assert report.cell is not None
+        assert report.level is not None
+        key = report.cell, report.level
+        if report.retraction and report.tests > self.unnamed[key]:
+            message = "Fewer such results than that were reported without a sample id."
+            raise InvalidInput.listing([replace(report.place, message=message)])
+        self.unnamed[key] += -report.tests if report.retraction else report.tests
+        self._add("retraction" if report.retraction else "result", report, reason=report.retraction)
+
+    def _retract(self, report: Report, current: Entry | None, past: list[Entry]) -> None:
+        if (
+            current
+            and report.level in (None, current.level)
+            and report.cell in (None, current.cell)
+        ):
+            self._withdraw(report, current, report.retraction)
+        elif any(e.kind == "retraction" and report.level in (None, e.level) for e in past):
+            self.duplicates += 1
+        else:
+            self.never_counted.append(str(report.sample_id))
+
+    def _replace(self, report: Report, current: Entry, past: list[Entry]) -> None:
+        same_group = report.cell == current.cell
+        if same_group and report.level == current.level:
+            self.duplicates += 1
+        elif report.correction and same_group:
+            self._add("correction", report, current.level, report.correction)
+        elif report.correction:
+            self._withdraw(report, current, report.correction)
+            self._add("result", report, reason=report.correction)
+        elif not same_group:
+            self._conflict(report, "was reported with another y, t or stratum")
+        elif current.level == FAILED:
+            self._add("retest", report, FAILED)
+        elif report.level == FAILED and any(entry.level == FAILED for entry in past):
+            self.duplicates += 1
+        else:
+            self._conflict(report, f"already has the result {self.study.level_name(current.level)}")
+
+    def _withdraw(self, report: Report, current: Entry, reason: str | None) -> None:
+        as_stored = report._replace(cell=current.cell, level=current.level)
+        self._add("retraction", as_stored, reason=reason)
+
+    def _conflict(self, report: Report, cause: str) -> None:
+        message = f"Sample {report.sample_id!r} {cause}. To replace it, give a correction's reason."
+        self._conflicts.append(replace(report.place, message=message))
+
+    def _add(
+        self, kind: Kind, report: Report, previous: int | None = None, reason: str | None = None
+    ) -> None:
+        assert report.cell is not None
+        assert report.level is not None
+        _, batch, at, actor, source, *_ = self.stamp
+        number = self.stamp.number + len(self.entries) + 1
+        entry = Entry(
+            *(number, batch, at, actor, source, kind, report.sample_id),
+            *(report.cell, report.level, previous, report.tests, reason, report.undrawn),
+        )
+        self.entries.append(entry)
+        if report.sample_id is not None:
+            self.history[report.sample_id].append(entry)

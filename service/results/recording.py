@@ -1,0 +1,206 @@
+"""The one use case in which every batch of results ends, whether it came as JSON or as a file."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from sqlalchemy import Connection
+
+from core.tables import Floats, Notice
+from service import limits
+from service.access.roles import Caller
+from service.context import Context
+from service.errors import Conflict, InvalidInput
+from service.fields import warnings_of
+from service.results.reconcile import Reconciler, Report
+from service.results.schemas import Change, Receipt, ResultQuery, Skipped
+from service.storage import audit, ledger, samples, waves
+from service.storage.ledger import Entry
+from service.storage.samples import Sample, State
+from service.storage.tables import FAILED, now
+from service.studies.standing import selection_notice
+from service.studies.study import Study, load_open
+
+PREVIEWED = 1000
+
+
+@dataclass
+class Batch:
+    """`roster` holds the reports' samples, and `skipped` sample ids by the reason."""
+
+    reports: list[Report]
+    roster: dict[str, Sample]
+    source: str | None = None
+    repeats: int = 0
+    skipped: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    notices: list[Notice] = field(default_factory=list)
+
+
+def receive(
+    context: Context,
+    study_id: str,
+    query: ResultQuery,
+    resolve: Callable[[Connection, Study], Batch],
+) -> Receipt:
+    def change(tx: Connection) -> Receipt:
+        study = load_open(tx, study_id, lock=not query.dry_run)
+        return record(tx, study, context.caller, resolve(tx, study), query)
+
+    if query.dry_run:
+        with context.database.read() as tx:
+            return change(tx)
+    return context.store(study_id, Receipt, change)
+
+
+def record(
+    tx: Connection, study: Study, caller: Caller, batch: Batch, query: ResultQuery
+) -> Receipt:
+    key, reports = study.row.key, _screen_undrawn(batch, query)
+    number, last_batch = ledger.last(tx, key)
+    takes_back = any(report.retraction and not report.sample_id for report in reports)
+    reconciler = Reconciler(
+        study,
+        Entry(number, last_batch + 1, now(), caller.name, batch.source),
+        ledger.of_samples(tx, key, {report.sample_id for report in reports if report.sample_id}),
+        ledger.unnamed(tx, key) if takes_back else Counter(),
+    )
+    reconciler.take(reports)
+    entries = reconciler.entries
+    batch.skipped["retracts a result that is not counted"] = reconciler.never_counted
+
+    tallies = ledger.read_tallies(tx, key, len(study.design.cohort.sizes), study.design.levels)
+    ledger.apply(tallies, entries)
+    if not study.row.has_roster:
+        _require_room(tx, study, caller, tallies, entries, reports)
+    notices = [*batch.notices, *_notices(tx, study, tallies, entries, batch)]
+    stored = bool(entries) and not query.dry_run
+    if stored:
+        ledger.append(tx, key, entries)
+        if study.row.has_roster:
+            _move_samples(tx, study, entries, batch.roster)
+        else:
+            _fill_orders(tx, study, entries, tallies)
+        detail = f"batch {last_batch + 1}, {len(entries)} entries"
+        audit.record(tx, caller.name, "record_results", study.row.id, detail)
+
+    added = [entry for entry in entries if entry.kind != "retraction"]
+    return Receipt(
+        accepted=sum(entry.tests for entry in added if entry.level != FAILED),
+        duplicates=reconciler.duplicates + batch.repeats,
+        no_calls=sum(entry.tests for entry in added if entry.level == FAILED),
+        corrected=sum(entry.kind == "correction" for entry in entries),
+        retracted=sum(entry.tests for entry in entries if entry.kind == "retraction"),
+        skipped=[
+            Skipped(reason=reason, count=len(ids), sample_ids=ids[: limits.ERRORS_LISTED])
+            for reason, ids in batch.skipped.items()
+            if ids
+        ],
+        batch=last_batch + 1 if stored else None,
+        dry_run=query.dry_run,
+        preview=[
+            Change(kind=e.kind, sample_id=e.sample_id, z=study.values[e.level], count=e.tests)
+            for e in (entries[:PREVIEWED] if query.dry_run else [])
+        ],
+        warnings=warnings_of(notices),
+    )
+
+
+def _screen_undrawn(batch: Batch, query: ResultQuery) -> list[Report]:
+    kept, refused = [], []
+    for report in batch.reports:
+        sample = batch.roster.get(report.sample_id or "")
+        if sample is None or sample.wave:
+            kept.append(report)
+        elif query.undrawn == "accept" or report.retraction or sample.state >= State.UNDRAWN:
+            kept.append(report._replace(undrawn=True))
+        elif query.undrawn == "skip":
+            batch.skipped["not drawn in any wave"].append(sample.sample_id)
+        else:
+            message = (
+                f"No wave drew sample {sample.sample_id!r}, and results not drawn at random can "
+                "bias the estimate. Pass undrawn=skip to leave such out, or undrawn=accept."
+            )
+            refused.append(replace(report.place, message=message))
+    if refused:
+        raise Conflict.listing(refused)
+    return kept
+
+
+def _require_room(
+    tx: Connection,
+    study: Study,
+    caller: Caller,
+    tallies: Floats,
+    entries: list[Entry],
+    reports: list[Report],
+) -> None:
+    """A failed test without a sample id may have been run again, so it fills no one's place."""
+    sizes = study.design.cohort.capacity.clip(max=limits.COUNT).ravel()
+    by_cell = tallies.reshape(len(sizes), -1)
+    crowded = (by_cell.sum(axis=-1) > sizes).nonzero()[0].tolist()
+    if not crowded:
+        return
+    unnamed = ledger.unnamed(tx, study.row.key)
+    unnamed.update(ledger.changes(entry for entry in entries if entry.sample_id is None))
+    for cell in crowded:
+        counts = by_cell[cell]
+        named = counts.sum() - sum(n for (at, _), n in unnamed.items() if at == cell)
+        if (results := max(counts[:FAILED].sum(), counts[FAILED], named)) > sizes[cell]:
+            message = "This makes more results than a group has people. Nothing was stored."
+            if not caller.blind:
+                message = (
+                    f"This makes {results:,.0f} results in {study.cell_name(cell)}, which has "
+                    f"{sizes[cell]:,.0f} people. Check y and t, and whether they were sent before."
+                )
+            place = [report.place for report in reports if report.cell == cell][-1]
+            raise InvalidInput.listing([replace(place, message=message)])
+
+
+def _notices(
+    tx: Connection, study: Study, tallies: Floats, entries: list[Entry], batch: Batch
+) -> list[Notice]:
+    notices, spent = [], int(tallies.sum())
+    if spent > study.spec.budget and study.row.has_roster:
+        spent -= int(samples.read_stock(tx, study.row.key, len(tallies))[..., State.KNOWN].sum())
+    if entries and spent > study.spec.budget:
+        message = (
+            f"The study has {spent:,} results for a budget of {study.spec.budget:,}. All are kept, "
+            "since they were paid for."
+        )
+        notices.append(Notice("over_budget", message))
+    if undrawn := sum(entry.undrawn and entry.kind == "result" for entry in entries):
+        notices.append(selection_notice(undrawn))
+    if skipped := [f"{len(ids):,} ({why})" for why, ids in batch.skipped.items() if ids]:
+        notices.append(Notice("skipped", f"Not stored: {'; '.join(skipped)}."))
+    return notices
+
+
+def _move_samples(
+    tx: Connection, study: Study, entries: list[Entry], roster: dict[str, Sample]
+) -> None:
+    moves = []
+    for sample_id, entry in {str(entry.sample_id): entry for entry in entries}.items():
+        sample = roster[sample_id]
+        if entry.kind == "retraction":
+            moves.append((sample, State.ORDERED if sample.wave else State.FREE))
+        elif sample.state != State.KNOWN:
+            moves.append((sample, State.REPORTED if sample.wave else State.UNDRAWN))
+    samples.move(tx, study.row.key, moves)
+
+
+def _fill_orders(tx: Connection, study: Study, entries: list[Entry], tallies: Floats) -> None:
+    """New results fill a group's oldest open order; retracted ones reopen its newest."""
+    gained: Counter[int] = Counter()
+    for (cell, _), change in ledger.changes(entries).items():
+        gained[cell] += change
+    orders = waves.of_cells(tx, study.row.key, list(gained))
+    spare = tallies.sum(axis=-1).ravel()
+    changes = []
+    for order in orders:
+        filled = max(min(gained[order.cell], order.outstanding), 0)
+        gained[order.cell] -= filled
+        reported = min(order.reported + filled, int(spare[order.cell]))
+        spare[order.cell] -= reported
+        if reported != order.reported:
+            changes.append((order.wave, order.cell, reported - order.reported, 0))
+    waves.adjust(tx, study.row.key, changes)

@@ -1,0 +1,1 @@
+"""A study's cohort, sample by sample."""

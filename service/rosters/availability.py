@@ -1,0 +1,37 @@
+"""Marking samples that cannot be tested. They stay in the counts."""
+
+from sqlalchemy import Connection
+
+from service.context import Context
+from service.errors import Conflict, Fault, InvalidInput
+from service.rosters.schemas import Availability, AvailabilityReceipt
+from service.storage import audit, samples
+from service.storage.samples import State
+from service.studies.study import load_open
+
+
+def mark(context: Context, study_id: str, request: Availability) -> AvailabilityReceipt:
+    movable, state = [State.UNAVAILABLE], State.FREE
+    if request.unavailable:
+        movable, state = [State.FREE, State.ORDERED], State.UNAVAILABLE
+
+    def change(tx: Connection) -> AvailabilityReceipt:
+        study = load_open(tx, study_id)
+        if not study.row.has_roster:
+            raise Conflict("The study has no roster, so it knows no samples.")
+        found = samples.find(tx, study.row, request.sample_ids)
+        faults = [
+            Fault(f"{sample_id!r} is not in the roster.", f"sample_ids[{index}]")
+            for index, sample_id in enumerate(request.sample_ids)
+            if sample_id not in found
+        ]
+        if faults:
+            raise InvalidInput.listing(faults)
+        named = set(found.values())
+        moves = [(sample, state) for sample in named if sample.state in movable]
+        samples.move(tx, study.row.key, moves)
+        detail = f"{len(moves)} samples {state.name.lower()}"
+        audit.record(tx, context.caller.name, "mark_unavailable", study_id, detail)
+        return AvailabilityReceipt(changed=len(moves), unchanged=len(named) - len(moves))
+
+    return context.store(study_id, AvailabilityReceipt, change)

@@ -1,0 +1,195 @@
+"""Giving a study its cohort: as a roster, or as counts."""
+
+import re
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.diagnostics import empty_arm_notices
+from core.tables import Notice
+from service.analysis.inputs import GuessedStratum
+from service.context import Context
+from service.errors import Conflict, InvalidInput
+from service.fields import Counts, Labels, warnings_of
+from service.readers import roster as roster_reader
+from service.readers.roster import Roster, RosterOptions
+from service.readers.source import Upload, opened
+from service.readers.values import MISSING, plain
+from service.results.reconcile import Report
+from service.results.recording import Batch, record
+from service.results.schemas import ResultQuery
+from service.rosters import from_json
+from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, ValuesRead
+from service.storage import audit, ledger, samples, studies, waves
+from service.storage.samples import Sample, State
+from service.storage.tables import FAILED
+from service.studies.spec import StudySpec
+from service.studies.standing import selection_notice
+from service.studies.study import Study, load_open
+
+_NO_COHORT = {"counts": None, "probabilities": None, "strata": None}
+
+
+def put_json(
+    context: Context, study_id: str, request: CohortRequest, query: CohortQuery
+) -> CohortReceipt:
+    if (request.cohort() is None) == (request.samples is None):
+        raise InvalidInput.at("samples", "Give one of samples, counts, strata and probabilities.")
+    if request.samples is None:
+        return _put_counts(context, study_id, {n: getattr(request, n) for n in _NO_COHORT}, query)
+    study = _replaceable(context, study_id)
+    confounders = [each.name for each in study.spec.confounders or []]
+    roster = from_json.read(request.samples, confounders, query.skip_bad_rows)
+    return _put_roster(context, study, roster, query, [], relabel=False)
+
+
+def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery) -> CohortReceipt:
+    study = _replaceable(context, study_id)
+    if query.result_column and len(query.result_column) != len(study.spec.interpreters()):
+        raise InvalidInput.at("result_column", "Give one for each confounder, in their order.")
+    options = RosterOptions(
+        **{each.name: getattr(query, each.name) for each in fields(RosterOptions)}
+    )
+    with opened(upload, query.encoding) as source:
+        roster = roster_reader.read(source, options)
+    notices = source.notices(text for texts in (roster.strata, roster.ids) for text in texts)
+    return _put_roster(context, study, roster, query, notices, relabel=True)
+
+
+def _put_counts(
+    context: Context, study_id: str, cohort: dict[str, Any], query: CohortQuery
+) -> CohortReceipt:
+    with context.database.write() as tx:
+        study = load_open(tx, study_id)
+        spec = study.spec.changed(**cohort)
+        if study.row.has_roster or spec.stored() != study.spec.stored():
+            _require_untested(tx, study)
+            if not query.dry_run:
+                samples.clear(tx, study.row.key)
+                studies.change(tx, study.row.key, spec=spec.stored(), has_roster=False)
+                audit.record(tx, context.caller.name, "put_cohort", study_id)
+    return _receipt(spec, query, [])
+
+
+def _put_roster(
+    context: Context,
+    study: Study,
+    roster: Roster,
+    query: CohortQuery,
+    notices: list[Notice],
+    relabel: bool,
+) -> CohortReceipt:
+    """All that can be is worked out before the write, which holds up other writers."""
+    respecify = _respecifier(roster, relabel)
+    spec, known = respecify(study.spec), _known_results(study, roster, query)
+    if not query.dry_run:
+        states = np.where(roster.unavailable, State.UNAVAILABLE, State.FREE).astype(np.int8)
+        states[list(known)] = State.KNOWN
+        ranks = samples.ranks(study.row.seed, roster.ids)
+        with context.database.write() as tx:
+            study = load_open(tx, study.row.id)
+            _require_untested(tx, study)
+            spec, key = respecify(study.spec), study.row.key
+            samples.replace_all(tx, key, roster.ids, ranks, roster.cells, states)
+            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True))
+            audit.record(
+                tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
+            )
+            if known:
+                found = [
+                    Sample(int(ranks[i]), roster.ids[i], int(roster.cells[i]), State.KNOWN, None)
+                    for i in known
+                ]
+                batch = Batch(list(known.values()), {each.sample_id: each for each in found})
+                record(tx, study, context.caller, batch, ResultQuery(undrawn="accept"))
+    if known:
+        notices.append(selection_notice(len(known)))
+    if roster.left_out:
+        message = f"{roster.left_out:,} rows with an empty value or a repeated id were left out."
+        notices.append(Notice("rows_left_out", message))
+    return _receipt(
+        spec,
+        query,
+        notices,
+        samples=len(roster.ids),
+        left_out=roster.left_out,
+        unavailable=int(roster.unavailable.sum()),
+        known_results=len(known),
+        values=ValuesRead(outcome=roster.outcome.seen, treatment=roster.treatment.seen),
+    )
+
+
+def _respecifier(roster: Roster, relabel: bool) -> Callable[[StudySpec], StudySpec]:
+    by_cell = np.bincount(roster.cells, minlength=4 * len(roster.strata) or 4)
+    sizes = by_cell.reshape(-1, 4).astype(np.float64)
+    cohort: dict[str, Any] = {"counts": Counts.of(sizes[0])}
+    if roster.strata:
+        named = zip(roster.strata, sizes, strict=True)
+        cohort = {"strata": [GuessedStratum(name=name, counts=Counts.of(n)) for name, n in named]}
+
+    def label(old: str, new: str) -> str:
+        """One of the form "column = value" follows the file; one in the user's words stays."""
+        return new[:1000] if relabel and re.fullmatch(".+ = .+", old) else old
+
+    def respecify(spec: StudySpec) -> StudySpec:
+        labels = Labels(
+            treated=label(spec.labels.treated, roster.treatment.label),
+            outcome=label(spec.labels.outcome, roster.outcome.label),
+        )
+        return spec.changed(**(_NO_COHORT | cohort), labels=labels)
+
+    return respecify
+
+
+def _known_results(study: Study, roster: Roster, query: CohortQuery) -> dict[int, Report]:
+    if query.undrawn == "skip":
+        return {}
+    if roster.known and query.undrawn == "refuse":
+        raise InvalidInput.at(
+            "undrawn",
+            f"The roster holds {len(roster.known):,} known results. They were not drawn at random, "
+            "which can bias the estimate. Pass undrawn=accept to use them, or undrawn=skip.",
+        )
+    interpreters = study.spec.interpreters().values()
+    reports, faults = {}, []
+    for index, (place, values) in roster.known.items():
+        parts = [
+            FAILED if plain(value) in MISSING else interpreter.level([value])
+            for interpreter, value in zip(interpreters, values, strict=True)
+        ]
+        if None in parts:
+            faults.append(replace(place, message=f"Unknown call {values[parts.index(None)]!r}."))
+        elif (level := study.level_of([part or 0 for part in parts])) != FAILED:
+            reports[index] = Report(place, roster.ids[index], int(roster.cells[index]), level)
+    if faults:
+        raise InvalidInput.listing(faults)
+    return reports
+
+
+def _replaceable(context: Context, study_id: str) -> Study:
+    with context.database.read() as tx:
+        study = load_open(tx, study_id, lock=False)
+        _require_untested(tx, study)
+    return study
+
+
+def _require_untested(tx: Connection, study: Study) -> None:
+    if waves.last_number(tx, study.row.key) or ledger.last(tx, study.row.key)[0]:
+        raise Conflict("The cohort is fixed from the first wave or result on. Start a new study.")
+
+
+def _receipt(
+    spec: StudySpec, query: CohortQuery, notices: list[Notice], **figures: Any
+) -> CohortReceipt:
+    design = spec.design()
+    return CohortReceipt(
+        counts=None if design.cohort.unlimited else Counts.of(design.cohort.sizes.sum(axis=0)),
+        strata=spec.strata and list(spec.strata),
+        labels=spec.labels,
+        dry_run=query.dry_run,
+        warnings=warnings_of([*notices, *empty_arm_notices(design)]),
+        **figures,
+    )

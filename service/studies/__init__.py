@@ -1,0 +1,1 @@
+"""Stored studies, and their plans and estimates."""

@@ -1,0 +1,133 @@
+"""How a study maps a lab's calls onto its levels."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from service.errors import InvalidInput
+from service.fields import Name, NameOrNumber, Request
+from service.readers.records import Zygosity
+from service.readers.values import binary, plain
+from service.storage.tables import FAILED
+
+NO_CALLS = (
+    *("undetermined", "undefined", "und", "noamp", "uncallable", "?", "--", "qns"),
+    *("no call", "nocall", "no-call", "indeterminate", "failed", "./.", ".|.", "."),
+)
+# "Homozygous" alone does not say for which allele.
+_WORDS: dict[str, Zygosity] = {
+    "absent": "absent",
+    "present": "present",
+    "heterozygous": "heterozygous",
+    "both": "heterozygous",
+}
+_CODED: dict[str, dict[Zygosity, int]] = {
+    "carrier": {"absent": 0, "present": 1, "heterozygous": 1, "homozygous": 1},
+    "genotype": {"absent": 0, "heterozygous": 1, "homozygous": 2},
+}
+
+
+class CallMap(Request):
+    """A call that is a level's name needs no mapping; nor does letter case or allele order."""
+
+    confounder: Name | None = Field(None, description="Which one, if the study has several.")
+    marker: Name | None = Field(None, description="The assay, column, VCF site or gene to read.")
+    aliases: dict[Name, NameOrNumber] = Field({}, max_length=1000, description="Call to level.")
+    no_calls: list[Name] = Field([], max_length=100, description="More words for a failed test.")
+    coding: Literal["carrier", "genotype"] | None = Field(
+        None,
+        description="carrier: the two levels are no copy and any copy of the variant, in that "
+        "order. genotype: the three levels are no copy, heterozygous and homozygous.",
+    )
+    reference: Name | None = Field(None, description="With `coding`: the other allele.")
+    variant: Name | None = Field(None, description="With `coding`: the allele that is counted.")
+
+
+_CallMaps = Annotated[list[CallMap], Field(max_length=8)]
+CallMaps = Annotated[
+    _CallMaps,
+    BeforeValidator(
+        lambda value: [value] if isinstance(value, dict) else value,
+        json_schema_input_type=CallMap | _CallMaps,
+    ),
+]
+
+
+class Interpreter:
+    """Tells the level of one confounder from a call."""
+
+    def __init__(self, levels: Sequence[str], mapping: CallMap, field: str = "calls") -> None:
+        _check(levels, mapping, field)
+        self.levels, self.mapping = levels, mapping
+        self._exact = {name: level for level, name in enumerate(levels)}
+        self._exact |= {call: levels.index(name) for call, name in mapping.aliases.items()}
+        self._exact |= dict.fromkeys(mapping.no_calls, FAILED)
+        self._loose = dict.fromkeys(map(_key, NO_CALLS), FAILED) | _unambiguous(self._exact.items())
+        truths = [binary(name) for name in levels]
+        self._yes_no = truths if set(truths) == {0, 1} and len(levels) == 2 else None
+
+    def level(self, spellings: Sequence[str], zygosity: Zygosity | None = None) -> int | None:
+        """The level or FAILED; None if the call is unknown. The first known spelling decides."""
+        for call in spellings:
+            if (level := self._exact.get(call, self._loose.get(_key(call)))) is not None:
+                return level
+        call = spellings[0]
+        if self.mapping.coding:
+            state = self._zygosity(call, zygosity)
+            return _CODED[self.mapping.coding].get(state) if state else None
+        if self._yes_no and (truth := binary(call)) is not None:
+            return self._yes_no.index(truth)
+        # TaqMan writes a homozygote, and VCF a haploid call, as one allele.
+        return self._loose.get(_key(call * 2)) if re.fullmatch("[ACGTacgt]", call) else None
+
+    def _zygosity(self, call: str, stated: Zygosity | None) -> Zygosity | None:
+        if plain(call) in _WORDS:
+            return _WORDS[plain(call)]
+        if not (self.mapping.reference and self.mapping.variant) or call == stated:
+            return stated
+        reference, variant = plain(self.mapping.reference), plain(self.mapping.variant)
+        alleles = {plain(call)} if plain(call) in (reference, variant) else set(_alleles(call))
+        if not alleles <= {reference, variant}:
+            return None
+        if len(alleles) == 2:
+            return "heterozygous"
+        return "homozygous" if variant in alleles else "absent"
+
+
+def _alleles(call: str) -> list[str]:
+    text = re.sub(r"^(homo|hetero)zygous (?=.*/)", "", plain(call))
+    if re.fullmatch("[acgt]{2}|[ab]{2}", text):
+        return list(text)
+    return [allele.strip() for allele in re.split("[/|:]", text)]
+
+
+def _key(call: str) -> str:
+    """Equal for calls that differ only in letter case, separator or the order of two alleles."""
+    # A colon also joins the fields of an HLA allele, whose order matters.
+    return plain(call) if re.search(r"\d:\d", call) else "/".join(sorted(_alleles(call)))
+
+
+def _unambiguous(calls: Iterable[tuple[str, int]]) -> dict[str, int]:
+    levels: dict[str, set[int]] = {}
+    for call, level in calls:
+        levels.setdefault(_key(call), set()).add(level)
+    return {key: found.pop() for key, found in levels.items() if len(found) == 1}
+
+
+def _check(levels: Sequence[str], mapping: CallMap, field: str) -> None:
+    for call, name in mapping.aliases.items():
+        if name not in levels:
+            raise InvalidInput.at(f"{field}.aliases", f"{name!r} is not one of the levels.")
+        if call in levels and call != name:
+            raise InvalidInput.at(f"{field}.aliases", f"{call!r} is itself a level.")
+    for call in set(mapping.no_calls) & {*levels, *mapping.aliases}:
+        raise InvalidInput.at(f"{field}.no_calls", f"{call!r} is also a level or an alias.")
+    if mapping.coding and len(levels) != (needed := max(_CODED[mapping.coding].values()) + 1):
+        raise InvalidInput.at(f"{field}.coding", f"{mapping.coding} coding needs {needed} levels.")
+    alleles = {plain(allele) for allele in (mapping.reference, mapping.variant) if allele}
+    if alleles and (len(alleles) != 2 or not mapping.coding):
+        raise InvalidInput.at(
+            f"{field}.variant", "Give coding, reference and variant together, the alleles distinct."
+        )

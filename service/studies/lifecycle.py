@@ -1,0 +1,111 @@
+"""Creating, listing, changing and deleting studies."""
+
+import secrets
+import uuid
+from typing import Any
+
+from sqlalchemy import Connection
+
+from core.design import Tests
+from core.tables import Notice
+from service.analysis.plans import plan_for
+from service.context import Context
+from service.errors import Conflict
+from service.fields import warnings_of
+from service.storage import answers, audit, studies
+from service.storage.tables import now
+from service.studies import standing
+from service.studies.schemas import (
+    NewStudy,
+    Spending,
+    StudyChanges,
+    StudyDetails,
+    StudyPage,
+    StudyQuery,
+    StudyRequest,
+)
+from service.studies.study import Study, load
+
+_NO_COHORT = Notice("no_cohort", "There is no plan until the study is given its cohort.")
+
+
+def create(context: Context, request: StudyRequest) -> NewStudy:
+    spec, study_id, plan = request.checked(), new_id(), None
+    if spec.has_cohort:
+        design = spec.design(spec.policy)
+        plan = plan_for(spec, design, Tests.of(design), spec.budget, spec.predict)
+
+    def change(tx: Connection) -> NewStudy:
+        row = studies.add(
+            tx,
+            id=study_id,
+            created_at=now(),
+            seed=request.seed or secrets.token_hex(16),
+            archived=False,
+            has_roster=False,
+            spec=spec.stored(),
+        )
+        audit.record(tx, context.caller.name, "create_study", study_id)
+        answers.forget_old(tx)
+        warnings = plan.warnings if plan else warnings_of([_NO_COHORT])
+        return NewStudy(**details(tx, Study(row)), plan=plan, warnings=warnings)
+
+    return context.store(study_id, NewStudy, change)
+
+
+def new_id() -> str:
+    return str(uuid.uuid4())
+
+
+def get(context: Context, study_id: str) -> StudyDetails:
+    with context.database.read() as tx:
+        return StudyDetails(**details(tx, load(tx, study_id)))
+
+
+def listed(context: Context, query: StudyQuery) -> StudyPage:
+    with context.database.read() as tx:
+        only = context.caller.study_id
+        rows = studies.newest(tx, query.archived, only, query.after, query.limit + 1)
+        by_key = {row.key: Study(row) for row in rows}
+        return StudyPage.of(query, by_key, lambda study: StudyDetails(**details(tx, study)))
+
+
+def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetails:
+    given = {name: value for name, value in changes if value is not None}
+    with context.database.write() as tx:
+        study = load(tx, study_id, lock=True)
+        if changes.budget is not None and changes.budget < study.spec.budget:
+            stands = standing.read(tx, study)
+            if changes.budget < (used := stands.spent + stands.at_lab):
+                raise Conflict.at(
+                    "budget",
+                    f"{used:,} tests are already spent or at the lab. Give at least that many, or "
+                    "cancel a wave first.",
+                )
+        detail = ", ".join(
+            f"{name} = {value}" if isinstance(value, int | float) else name
+            for name, value in given.items()
+        )
+        audit.record(tx, context.caller.name, "change_study", study_id, detail)
+        archived = given.pop("archived", study.row.archived)
+        spec = study.spec.changed(**given).stored()
+        row = studies.change(tx, study.row.key, archived=archived, spec=spec)
+        return StudyDetails(**details(tx, Study(row)))
+
+
+def delete(context: Context, study_id: str) -> None:
+    with context.database.write() as tx:
+        studies.remove(tx, load(tx, study_id, lock=True).row)
+        audit.record(tx, context.caller.name, "delete_study", study_id)
+
+
+def details(tx: Connection, study: Study) -> dict[str, Any]:
+    """The fields of `StudyDetails`."""
+    stands = standing.read(tx, study)
+    fields = {
+        **vars(study.row),
+        **dict(study.spec),
+        "levels": study.names.levels,
+        "tests": Spending(spent=stands.spent, at_lab=stands.at_lab, left=stands.left),
+    }
+    return {name: fields[name] for name in StudyDetails.model_fields}

@@ -1,0 +1,148 @@
+"""A study, as asked for and as answered."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from core.design import Estimator, Policy
+from core.estimate import Status
+from core.progress import Advice
+from service.analysis.estimates import Estimate, Interval
+from service.analysis.inputs import AnyCase, Confounder, Delta, Epsilon, GuessedStratum
+from service.analysis.plans import EXAMPLE_COUNTS, Plan
+from service.fields import (
+    Budget,
+    Counts,
+    Flag,
+    Guess,
+    Labels,
+    Name,
+    NameOrNumber,
+    Page,
+    Paging,
+    Probabilities,
+    Request,
+    WarningMessage,
+    example,
+)
+from service.studies.calls import CallMaps
+from service.studies.spec import StudySpec
+
+
+class StudyRequest(StudySpec):
+    """The cohort may be left out and given later."""
+
+    model_config = example(
+        {
+            "name": "ATRX and glioma",
+            "counts": EXAMPLE_COUNTS,
+            "levels": ["absent", "present"],
+            "budget": 400,
+            "epsilon": 0.08,
+        }
+    )
+
+    seed: NameOrNumber | None = Field(
+        None, description="Fixes which samples are drawn. By default it is random and secret."
+    )
+
+
+class StudyChanges(Request):
+    """Only the fields given change."""
+
+    model_config = example({"budget": 500})
+
+    name: Name | None = None
+    budget: Budget | None = None
+    epsilon: Epsilon | None = None
+    delta: Delta | None = None
+    archived: Flag | None = None
+    labels: Labels | None = None
+    calls: CallMaps | None = None
+
+
+class Spending(BaseModel):
+    spent: int = Field(description="Tests reported, failed ones included.")
+    at_lab: int = Field(description="Tests ordered, and neither reported nor cancelled.")
+    left: int
+
+
+class StudyDetails(BaseModel):
+    id: str
+    name: str
+    created_at: datetime
+    archived: bool
+    has_roster: bool
+    budget: int
+    tests: Spending
+    policy: Policy
+    estimator: Estimator
+    epsilon: float
+    delta: float
+    beta: float | None
+    min_per_group: int
+    counts: Counts | None = Field(description="Null with `strata` or `probabilities`.")
+    probabilities: Probabilities | None
+    strata: list[GuessedStratum] | None
+    q: Guess | None
+    levels: list[str]
+    confounders: list[Confounder] | None
+    labels: Labels
+    calls: CallMaps
+
+
+class NewStudy(StudyDetails):
+    plan: Plan | None = Field(description="Null until there is a cohort.")
+    warnings: list[WarningMessage]
+
+
+class StudyQuery(Paging):
+    archived: bool = Field(False, description="true lists the archived studies instead.")
+
+
+class StudyPage(Page[StudyDetails]):
+    pass
+
+
+class PlanQuery(Request):
+    predict: bool | None = Field(None, description="By default, as the study was created.")
+
+
+class EstimateQuery(Request):
+    estimator: Annotated[Estimator, AnyCase] | None = Field(
+        None, description="By default, the study's."
+    )
+
+
+class Progress(Spending):
+    more_needed: int | None = Field(
+        description="Tests beyond those at the lab that the wanted accuracy takes. Null if no "
+        "number would do."
+    )
+    advice: Advice
+    message: str
+
+
+class StudyEstimate(Estimate):
+    progress: Progress
+
+
+class HistoryQuery(Paging, EstimateQuery):
+    pass
+
+
+class HistoryPoint(BaseModel):
+    """The estimate as it stood after a batch."""
+
+    batch: int
+    at: datetime
+    results: int = Field(description="Results with a level, up to and including this batch.")
+    status: Status
+    ate: float | None
+    standard_error: float | None
+    interval: Interval | None
+
+
+class HistoryPage(Page[HistoryPoint]):
+    pass

@@ -1,0 +1,87 @@
+"""A stored study, loaded for a use case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.design import Design
+from core.tables import GROUPS, Floats, Names
+from service.errors import Conflict, NotFound
+from service.storage import studies
+from service.storage.tables import FAILED
+from service.studies.spec import StudySpec
+
+LevelValue = str | dict[str, str] | None
+
+
+@dataclass(frozen=True)
+class Study:
+    row: studies.StudyRow
+
+    @cached_property
+    def spec(self) -> StudySpec:
+        return StudySpec.model_validate(self.row.spec)
+
+    @cached_property
+    def design(self) -> Design:
+        if not self.spec.has_cohort:
+            raise Conflict(f"The study has no cohort yet: PUT /v1/studies/{self.row.id}/cohort")
+        return self.spec.design(self.spec.policy)
+
+    @cached_property
+    def names(self) -> Names:
+        return self.spec.names()
+
+    @cached_property
+    def values(self) -> Sequence[LevelValue]:
+        """Each level as a result's `z`, with FAILED last."""
+        if not (confounders := self.spec.confounders):
+            return [*self.names.levels, None]
+        names = [each.name for each in confounders]
+        combinations = product(*(each.levels for each in confounders))
+        return [*(dict(zip(names, parts, strict=True)) for parts in combinations), None]
+
+    def level_of(self, parts: Sequence[int]) -> int:
+        """The level that has these levels of each confounder. A missing part fails the test."""
+        if FAILED in parts:
+            return FAILED
+        level = parts[0]
+        for part, confounder in zip(parts[1:], (self.spec.confounders or [])[1:], strict=True):
+            level = level * len(confounder.levels) + part
+        return level
+
+    def level_name(self, level: int) -> str:
+        return "a failed test" if level == FAILED else repr(self.names.levels[level])
+
+    def place(self, cell: int) -> tuple[str | None, int, int]:
+        """A cell's stratum, y and t."""
+        stratum, group = divmod(cell, 4)
+        return self.names.strata[stratum] if self.names.strata else None, *divmod(group, 2)
+
+    def cell_name(self, cell: int) -> str:
+        return GROUPS[cell % 4] + self.names.within(cell // 4)
+
+    def by_cell(self, figures: dict[int, int]) -> Floats:
+        """Figures keyed by cell as an array of shape (strata, 4)."""
+        table = np.zeros(4 * max(len(self.names.strata), 1))
+        table[list(figures)] = list(figures.values())
+        return table.reshape(-1, 4)
+
+
+def load(tx: Connection, study_id: str, lock: bool = False) -> Study:
+    row = studies.find(tx, study_id, lock)
+    if row is None:
+        raise NotFound("There is no study with this id. GET /v1/studies lists them.")
+    return Study(row)
+
+
+def load_open(tx: Connection, study_id: str, lock: bool = True) -> Study:
+    """A study whose testing is about to change."""
+    study = load(tx, study_id, lock)
+    if study.row.archived:
+        raise Conflict('The study is archived. To go on with it, PATCH {"archived": false}.')
+    return study

@@ -1,0 +1,162 @@
+"""An export put into storage's terms, and refused if its parts disagree with one another."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from service import limits
+from service.errors import InvalidInput
+from service.results.from_json import Resolver
+from service.storage import ledger, waves
+from service.storage.ledger import Entry
+from service.storage.samples import Sample, State
+from service.storage.tables import FAILED
+from service.studies.study import Study
+from service.transfer.document import (
+    ExportedEntry,
+    ExportedSamples,
+    ExportedWave,
+    InGroup,
+    StudyExport,
+)
+
+StoredWave = tuple[waves.WaveRow, list[waves.Order], list[str]]
+_UNDRAWN = State.UNDRAWN, State.KNOWN
+
+
+@dataclass(frozen=True)
+class Contents:
+    """In `roster`, one Sample with no id or rank describes each run of ids."""
+
+    entries: list[Entry]
+    waves: list[StoredWave]
+    roster: list[tuple[Sample, list[str]]]
+
+
+def unpack(document: StudyExport, study: Study) -> Contents:
+    if not study.spec.has_cohort:
+        empty = document.roster is None and not (document.waves or document.results)
+        _require(empty and not document.result_count, "study", "it has no cohort to go with them")
+        return Contents([], [], [])
+    resolver = Resolver(study, blind=False, roster={})
+    contents = Contents(
+        [_entry(resolver, each, f"results[{i}]") for i, each in enumerate(document.results)],
+        [_wave(resolver, each, f"waves[{i}]") for i, each in enumerate(document.waves)],
+        [_run(resolver, each, f"roster[{i}]") for i, each in enumerate(document.roster or [])],
+    )
+    current = _check_ledger(study, contents.entries, document.result_count)
+    _check_waves(contents, document.roster is not None)
+    if document.roster is not None:
+        _check_roster(study, contents, current)
+    return contents
+
+
+def _entry(resolver: Resolver, entry: ExportedEntry, at: str) -> Entry:
+    replaces = entry.kind in ("correction", "retest")
+    return Entry(**{name: value for name, value in entry if name in Entry._fields})._replace(
+        cell=resolver.cell(entry.stratum, entry.y, entry.t, at),
+        level=resolver.level(entry.z, f"{at}.z"),
+        previous=resolver.level(entry.previous, f"{at}.previous") if replaces else None,
+        tests=entry.count,
+    )
+
+
+def _wave(resolver: Resolver, wave: ExportedWave, at: str) -> StoredWave:
+    orders = [
+        waves.Order(
+            wave.number,
+            resolver.cell(order.stratum, order.y, order.t, at),
+            **order.model_dump(exclude=set(InGroup.model_fields)),
+        )
+        for order in wave.orders
+    ]
+    return (
+        waves.WaveRow(wave.number, wave.created_at, wave.actor, wave.after_batch),
+        orders,
+        wave.samples,
+    )
+
+
+def _run(resolver: Resolver, run: ExportedSamples, at: str) -> tuple[Sample, list[str]]:
+    cell = resolver.cell(run.stratum, run.y, run.t, at)
+    return Sample(0, "", cell, State[run.state.upper()], run.wave), run.sample_ids
+
+
+def _check_ledger(study: Study, entries: list[Entry], total: int) -> dict[str, Entry]:
+    """Replay the ledger, and return each sample's standing result."""
+    current: dict[str, Entry] = {}
+    unnamed: Counter[tuple[int, int]] = Counter()
+    batch = 0
+    for index, entry in enumerate(entries):
+        at = f"results[{index}]"
+        in_order = entry.number == index + 1 and entry.batch in (max(batch, 1), batch + 1)
+        _require(in_order, at, "entries or batches are missing or out of order")
+        batch = entry.batch
+        if entry.sample_id is None:
+            unnamed.update(ledger.changes([entry]))
+            follows = entry.previous is None and unnamed[entry.cell, entry.level] >= 0
+        else:
+            before = current.pop(entry.sample_id, None)
+            replaced = entry.level if entry.kind == "retraction" else entry.previous
+            expected = None if entry.kind == "result" else (entry.cell, replaced)
+            follows = entry.tests == 1 and expected == (before and (before.cell, before.level))
+            if entry.kind != "retraction":
+                current[entry.sample_id] = entry
+        _require(follows, at, "it does not follow from the entries before it")
+    tallies = np.zeros((*study.design.cohort.sizes.shape, study.design.levels + 1))
+    ledger.apply(tallies, entries)
+    most = np.maximum(tallies[..., :FAILED].sum(axis=-1), tallies[..., FAILED])
+    fits = (most <= study.design.cohort.capacity.clip(max=limits.COUNT)).all()
+    _require(fits, "results", "a group has more results than people")
+    _require(tallies.sum() == total, "result_count", "the ledger does not sum to it")
+    return current
+
+
+def _check_waves(contents: Contents, has_roster: bool) -> None:
+    batches = contents.entries[-1].batch if contents.entries else 0
+    for index, (row, orders, picks) in enumerate(contents.waves):
+        at = f"waves[{index}]"
+        _require(row.number == index + 1 and row.after_batch <= batches, at, "it is out of order")
+        distinct = len({order.cell for order in orders}) == len(orders)
+        sound = all(o.outstanding >= 0 and o.replacements <= o.ordered for o in orders)
+        _require(distinct and sound, at, "its orders do not add up")
+        size = sum(order.ordered for order in orders) if has_roster else 0
+        _require(len(picks) == len(set(picks)) == size, at, "its samples do not match its orders")
+
+
+def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -> None:
+    runs = {sample_id: run for run, ids in contents.roster for sample_id in ids}
+    sizes: Counter[int] = Counter()
+    drawn: Counter[tuple[int | None, int, int]] = Counter()
+    for run, ids in contents.roster:
+        sizes[run.cell] += len(ids)
+        drawn[run.wave, run.cell, run.state] += len(ids)
+    _require(len(runs) == sizes.total() <= limits.ROWS, "roster", "an id is repeated")
+    cohort = study.design.cohort
+    matches = not cohort.unlimited and np.array_equal(study.by_cell(sizes), cohort.sizes)
+    _require(matches, "roster", "it does not match the study's counts")
+
+    tested = {name: run.cell for name, run in runs.items() if run.state >= State.REPORTED}
+    named = all(entry.sample_id in runs for entry in contents.entries)
+    agrees = tested == {name: entry.cell for name, entry in current.items()}
+    _require(named and agrees, "roster", "its states do not match the ledger")
+
+    last_drawn = {name: row.number for row, _, picks in contents.waves for name in picks}
+    orders = {(o.wave, o.cell): o for _, wanted, _ in contents.waves for o in wanted}
+    agrees = last_drawn == {name: run.wave for name, run in runs.items() if run.wave} and all(
+        (drawn[*key, State.ORDERED], drawn[*key, State.REPORTED]) == (o.outstanding, o.reported)
+        for key, o in orders.items()
+    )
+    possible = all(
+        (wave, cell) in orders and state not in _UNDRAWN
+        if wave
+        else state not in (State.ORDERED, State.REPORTED)
+        for wave, cell, state in drawn
+    )
+    _require(agrees and possible, "roster", "its states do not match the waves")
+
+
+def _require(holds: bool | np.bool_, field: str, cause: str) -> None:
+    if not holds:
+        raise InvalidInput.at(field, f"The export is damaged or was edited: {cause}.")

@@ -1,0 +1,109 @@
+"""The export format. Users keep these files, so every released version must stay importable."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, AwareDatetime, Field
+
+from service.analysis.plans import EXAMPLE_COUNTS
+from service.fields import Binary, Budget, Count, Flag, Name, Reason, Request, example
+from service.storage.ledger import Kind
+from service.studies.spec import StudySpec
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1970 <= moment.year < 9000:
+        raise ValueError("Must be a year from 1970 on")
+    return moment.astimezone(UTC)
+
+
+Moment = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+Number = Annotated[int, Field(strict=True, ge=0, le=10**9)]
+SampleState = Literal["free", "unavailable", "ordered", "reported", "undrawn", "known"]
+Value = Name | dict[Name, Name] | None
+
+
+class InGroup(Request):
+    stratum: Name | None = None
+    y: Binary
+    t: Binary
+
+
+class ExportedSamples(InGroup):
+    """The roster's samples that share a group, a state, and the last wave that drew them."""
+
+    state: SampleState
+    wave: Annotated[Number, Field(ge=1)] | None = None
+    sample_ids: list[Name]
+
+
+class ExportedOrder(InGroup):
+    ordered: Budget
+    replacements: Budget
+    reported: Budget
+    cancelled: Budget
+
+
+class ExportedWave(Request):
+    number: Number
+    created_at: Moment
+    actor: Name
+    after_batch: Number = Field(description="The last batch of results before it was ordered.")
+    orders: list[ExportedOrder] = Field(min_length=1)
+    samples: list[Name]
+
+
+class ExportedEntry(InGroup):
+    number: Number
+    batch: Number
+    at: Moment
+    actor: Name
+    source: Name | None = None
+    kind: Kind
+    sample_id: Name | None = None
+    z: Value
+    previous: Value = None
+    count: Annotated[Count, Field(ge=1)]
+    undrawn: Flag = False
+    reason: Reason | None = None
+
+
+class ExportedEvent(Request):
+    at: Moment
+    actor: Name
+    action: Name
+    detail: Reason | Literal[""]
+
+
+class StudyExport(Request):
+    """Everything stored of one study."""
+
+    model_config = example(
+        {
+            "format_version": 1,
+            "id": "glioma",
+            "created_at": "2026-01-05T09:00:00Z",
+            "archived": False,
+            "seed": "2026",
+            "study": {"name": "ATRX and glioma", "counts": EXAMPLE_COUNTS, "budget": 400},
+            "roster": None,
+            "waves": [],
+            "results": [],
+            "result_count": 0,
+            "audit": [],
+        }
+    )
+
+    format_version: Literal[1]
+    id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9-]{0,63}$")
+    created_at: Moment
+    archived: Flag
+    seed: Name
+    study: StudySpec
+    roster: list[ExportedSamples] | None
+    waves: list[ExportedWave]
+    results: list[ExportedEntry] = Field(description="The ledger.")
+    result_count: Annotated[int, Field(strict=True, ge=0)] = Field(
+        description="What the ledger sums to, failed tests included. The import checks it."
+    )
+    audit: list[ExportedEvent]

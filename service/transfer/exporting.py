@@ -1,0 +1,66 @@
+"""A study, written out whole."""
+
+from collections import defaultdict
+from typing import Any
+
+from sqlalchemy import Connection
+
+from service.context import Context
+from service.results.entries import present
+from service.storage import audit, ledger, samples, waves
+from service.storage.samples import State
+from service.studies.study import Study, load
+from service.transfer.document import ExportedEvent, ExportedOrder, StudyExport
+
+_ORDER_FIGURES = "ordered", "replacements", "reported", "cancelled"
+
+
+def export(context: Context, study_id: str) -> StudyExport:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        row = study.row
+        entries = list(ledger.entries(tx, row.key))
+        document = {
+            "format_version": 1,
+            "id": row.id,
+            "created_at": row.created_at,
+            "archived": row.archived,
+            "seed": row.seed,
+            "study": study.spec,
+            "roster": _roster(tx, study) if row.has_roster else None,
+            "waves": [_wave(tx, study, wave) for wave in waves.listed(tx, row.key)],
+            "results": [dict(present(study, entry)) for entry in entries],
+            "result_count": ledger.changes(entries).total(),
+            "audit": [
+                {name: event[name] for name in ExportedEvent.model_fields}
+                for event in audit.events(tx, row.id)
+            ],
+        }
+    return StudyExport.model_validate(document)
+
+
+def _roster(tx: Connection, study: Study) -> list[dict[str, Any]]:
+    alike = defaultdict(list)
+    for sample in samples.everyone(tx, study.row.key):
+        alike[sample.cell, sample.state, sample.wave or 0].append(sample.sample_id)
+    return [
+        {
+            **_group(study, cell),
+            "state": State(state).name.lower(),
+            "wave": wave or None,
+            "sample_ids": ids,
+        }
+        for (cell, state, wave), ids in sorted(alike.items())
+    ]
+
+
+def _wave(tx: Connection, study: Study, wave: waves.WaveRow) -> dict[str, Any]:
+    orders = [
+        ExportedOrder(**_group(study, order.cell), **{n: getattr(order, n) for n in _ORDER_FIGURES})
+        for order in waves.of_wave(tx, study.row.key, wave.number)
+    ]
+    return {**vars(wave), "orders": orders, "samples": waves.picked(tx, study.row.key, wave.number)}
+
+
+def _group(study: Study, cell: int) -> dict[str, Any]:
+    return dict(zip(("stratum", "y", "t"), study.place(cell), strict=True))

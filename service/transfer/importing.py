@@ -1,0 +1,67 @@
+"""A study, read back from its export."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.tables import Notice
+from service.context import Context
+from service.fields import warnings_of
+from service.storage import audit, ledger, samples, studies, waves
+from service.storage.studies import StudyRow
+from service.studies import lifecycle
+from service.studies.schemas import NewStudy
+from service.studies.study import Study
+from service.transfer.contents import Contents, unpack
+from service.transfer.document import StudyExport
+
+
+def restore(context: Context, document: StudyExport) -> NewStudy:
+    columns: dict[str, Any] = {
+        "created_at": document.created_at,
+        "seed": document.seed,
+        "archived": document.archived,
+        "has_roster": document.roster is not None,
+        "spec": document.study.checked().stored(),
+    }
+    contents = unpack(document, Study(StudyRow(0, document.id, **columns)))
+    with context.database.glance() as tx:
+        taken = studies.find(tx, document.id) is not None
+    study_id = lifecycle.new_id() if taken else document.id
+
+    def change(tx: Connection) -> NewStudy:
+        row = studies.add(tx, id=study_id, **columns)
+        if contents.roster:
+            _store_roster(tx, row, contents)
+        for wave in contents.waves:
+            waves.add(tx, row.key, *wave)
+        ledger.append(tx, row.key, contents.entries)
+        for event in document.audit:
+            detail = event.detail.removesuffix("(imported)").rstrip()[:900]
+            audit.record(
+                tx, event.actor, event.action, study_id, f"{detail} (imported)".lstrip(), event.at
+            )
+        audit.record(tx, context.caller.name, "import_study", study_id)
+        notice = Notice(
+            "new_id", "A study here already has the export's id, so this has a new one."
+        )
+        return NewStudy(
+            **lifecycle.details(tx, Study(row)), plan=None, warnings=warnings_of([notice] * taken)
+        )
+
+    return context.store(study_id, NewStudy, change)
+
+
+def _store_roster(tx: Connection, row: StudyRow, contents: Contents) -> None:
+    runs, lengths = [run for run, _ in contents.roster], [len(ids) for _, ids in contents.roster]
+    ids = np.array([name for _, names in contents.roster for name in names], dtype=object)
+    samples.replace_all(
+        tx,
+        row.key,
+        ids,
+        samples.ranks(row.seed, ids),
+        cells=np.repeat([run.cell for run in runs], lengths),
+        states=np.repeat([run.state for run in runs], lengths),
+        drawn_in=np.repeat(np.array([run.wave for run in runs], dtype=object), lengths),
+    )

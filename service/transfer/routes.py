@@ -1,0 +1,31 @@
+from service import limits
+from service.access.roles import ADMINS, READERS
+from service.studies.schemas import NewStudy
+from service.transfer import exporting, importing
+from service.transfer.document import StudyExport
+from service.web.routing import Called, StudyId, make_router, terms
+
+router = make_router("transfer")
+
+
+@router.get("/v1/studies/{id}/export", **terms(READERS, gate="uploads"))
+def export_study(context: Called, study_id: StudyId) -> StudyExport:
+    """Everything stored of the study, its secret seed included, in one document."""
+    return exporting.export(context, study_id)
+
+
+@router.post(
+    "/v1/studies/import",
+    status_code=201,
+    **terms(
+        ADMINS,
+        all_studies=True,
+        stores=True,
+        gate="uploads",
+        json_bytes=limits.FILE_BYTES,
+        conflicts=True,
+    ),
+)
+def import_study(context: Called, document: StudyExport) -> NewStudy:
+    """Store a study from its export, under the same id if that is free. `plan` is null."""
+    return importing.restore(context, document)

@@ -1,0 +1,1 @@
+"""Ordering tests, and the lab's pick lists."""

@@ -1,0 +1,169 @@
+"""Ordering a wave of tests, and cancelling what is left of one."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from core.apportion import apportion
+from core.plan import budget_notices
+from core.policies import allocate
+from core.tables import Floats, Notice
+from service import limits
+from service.analysis.plans import StratumAllocation, by_stratum
+from service.context import Context
+from service.errors import Conflict, InvalidInput, NotFound
+from service.fields import (
+    Budget,
+    Page,
+    Paging,
+    Request,
+    TestsByGroup,
+    WarningMessage,
+    example,
+    warnings_of,
+)
+from service.storage import audit, ledger, samples, waves
+from service.storage.samples import State
+from service.storage.tables import now
+from service.studies import standing
+from service.studies.standing import Standing
+from service.studies.study import Study, load, load_open
+
+
+class WaveRequest(Request):
+    model_config = example({"size": 100})
+
+    size: Annotated[Budget, Field(ge=1)]
+
+
+class Wave(BaseModel):
+    number: int
+    created_at: datetime
+    actor: str
+    size: int
+    allocation: TestsByGroup
+    strata: list[StratumAllocation] = Field(description="The allocation by stratum, if any.")
+    replacements: int = Field(description="How many of the tests stand in for failed ones.")
+    reported: int
+    cancelled: int
+    outstanding: int
+    samples: list[str] | None = Field(description="With a roster: the ids, in a blind order.")
+    warnings: list[WarningMessage]
+
+
+class WavePage(Page[Wave]):
+    pass
+
+
+def order(context: Context, study_id: str, size: int) -> Wave:
+    def change(tx: Connection) -> Wave:
+        study = load_open(tx, study_id)
+        key, design, stands = study.row.key, study.design, standing.read(tx, study)
+        _check(study, stands, size)
+        replacements, allocation = _allocate(study, stands, size)
+        _, batch = ledger.last(tx, key)
+        row = waves.WaveRow(waves.last_number(tx, key) + 1, now(), context.caller.name, batch)
+        orders = [
+            waves.Order(row.number, cell, int(allocation.flat[cell]), int(replacements.flat[cell]))
+            for cell in np.flatnonzero(allocation).tolist()
+        ]
+        waves.add(tx, key, row, orders, _draw(tx, study, orders) if study.row.has_roster else [])
+        detail = f"wave {row.number}, {int(allocation.sum())} tests"
+        audit.record(tx, context.caller.name, "order_wave", study_id, detail)
+        return _present(tx, study, row, list(budget_notices(design, stands.tests, size)))
+
+    return context.store(study_id, Wave, change)
+
+
+def cancel(context: Context, study_id: str, number: int) -> Wave:
+    def change(tx: Connection) -> Wave:
+        study = load(tx, study_id, lock=True)
+        key, row = study.row.key, find(tx, study, number)
+        if study.row.has_roster:
+            samples.move(tx, key, [(each, State.FREE) for each in samples.at_lab(tx, key, number)])
+        else:
+            orders = waves.of_wave(tx, key, number)
+            waves.adjust(tx, key, [(number, each.cell, 0, each.outstanding) for each in orders])
+        audit.record(tx, context.caller.name, "cancel_wave", study_id, f"wave {number}")
+        return _present(tx, study, row)
+
+    return context.store(study_id, Wave, change)
+
+
+def get(context: Context, study_id: str, number: int) -> Wave:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        return _present(tx, study, find(tx, study, number))
+
+
+def listed(context: Context, study_id: str, paging: Paging) -> WavePage:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        rows = {
+            row.number: row
+            for row in waves.listed(tx, study.row.key, paging.after, paging.limit + 1)
+        }
+        return WavePage.of(paging, rows, lambda row: _present(tx, study, row))
+
+
+def find(tx: Connection, study: Study, number: int) -> waves.WaveRow:
+    for row in waves.listed(tx, study.row.key, number - 1, 1):
+        return row
+    raise NotFound(f"The study has no wave {number}.")
+
+
+def _check(study: Study, stands: Standing, size: int) -> None:
+    possible = min(size, int(stands.tests.room.sum()))
+    if not possible:
+        raise Conflict("Nobody is left to test: everyone is tested, at the lab or unavailable.")
+    if possible > stands.left:
+        raise Conflict.at(
+            "size",
+            f"{stands.left:,} tests are left of the budget, with {stands.spent:,} spent and "
+            f"{stands.at_lab:,} at the lab. Order fewer, raise the budget or cancel a wave.",
+        )
+    if study.row.has_roster and possible > limits.ROSTER_WAVE:
+        raise InvalidInput.at("size", f"A wave draws at most {limits.ROSTER_WAVE:,} samples.")
+
+
+def _allocate(study: Study, stands: Standing, size: int) -> tuple[Floats, Floats]:
+    """Replacements for failed tests come first, and the policy places the rest."""
+    tests, owed = stands.tests, stands.to_replace.ravel()
+    first = np.minimum(owed.sum(), size)
+    replacements = apportion(owed, first, np.zeros_like(owed), owed).reshape(-1, 4)
+    tests = replace(tests, at_lab=tests.at_lab + replacements, room=tests.room - replacements)
+    return replacements, replacements + allocate(study.design, tests, size - int(first))
+
+
+def _draw(tx: Connection, study: Study, orders: list[waves.Order]) -> list[str]:
+    key = study.row.key
+    drawn = [each for o in orders for each in samples.next_free(tx, key, o.cell, o.ordered)]
+    samples.move(tx, key, [(each, State.ORDERED) for each in drawn], orders[0].wave)
+    ids = [each.sample_id for each in drawn]
+    # The draw's own order would put a large group's samples first, and so unblind the list.
+    return [ids[index] for index in samples.ranks(study.row.seed, ids, b"plate").argsort()]
+
+
+def _present(
+    tx: Connection, study: Study, row: waves.WaveRow, notices: list[Notice] | None = None
+) -> Wave:
+    orders = waves.of_wave(tx, study.row.key, row.number)
+    allocation = study.by_cell({order.cell: order.ordered for order in orders})
+    return Wave(
+        number=row.number,
+        created_at=row.created_at,
+        actor=row.actor,
+        size=int(allocation.sum()),
+        allocation=TestsByGroup.of(allocation.sum(axis=0)),
+        strata=by_stratum(study.names, allocation),
+        replacements=sum(order.replacements for order in orders),
+        reported=sum(order.reported for order in orders),
+        cancelled=sum(order.cancelled for order in orders),
+        outstanding=sum(order.outstanding for order in orders),
+        samples=waves.picked(tx, study.row.key, row.number) if study.row.has_roster else None,
+        warnings=warnings_of(notices or []),
+    )

@@ -1,0 +1,92 @@
+"""A wave as the lab sees it: which tubes to pull, and nothing of outcome or treatment."""
+
+import csv
+import io
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from service.context import Context
+from service.errors import Conflict
+from service.fields import Page, Paging, Request
+from service.readers.values import as_text
+from service.storage import samples, waves
+from service.studies.study import Study, load
+from service.waves.ordering import find
+
+
+class PickListQuery(Request):
+    format: Literal["json", "csv", "xlsx"] = "json"
+    outstanding: bool = Field(False, description="true leaves out the reported and the cancelled.")
+
+
+class PickListSummary(BaseModel):
+    number: int = Field(description="The wave's number.")
+    created_at: datetime
+    size: int
+    outstanding: int
+
+
+class PickList(PickListSummary):
+    samples: list[str]
+
+
+class PickListPage(Page[PickListSummary]):
+    pass
+
+
+def listed(context: Context, study_id: str, paging: Paging) -> PickListPage:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        rows = waves.listed(tx, study.row.key, paging.after, paging.limit + 1)
+        by_number = {row.number: row for row in rows}
+        return PickListPage.of(paging, by_number, lambda row: _summary(tx, study, row))
+
+
+def get(context: Context, study_id: str, number: int, outstanding: bool) -> PickList:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        summary = _summary(tx, study, find(tx, study, number))
+        if not study.row.has_roster:
+            raise Conflict("The study has no roster, so its waves name groups and no samples.")
+        ids = waves.picked(tx, study.row.key, number)
+        if outstanding:
+            at_lab = {each.sample_id for each in samples.at_lab(tx, study.row.key, number)}
+            ids = [sample_id for sample_id in ids if sample_id in at_lab]
+    return PickList(**dict(summary), samples=ids)
+
+
+def as_csv(picks: PickList) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["sample_id", "wave"])
+    writer.writerows([as_text(sample_id), picks.number] for sample_id in picks.samples)
+    # Without a byte-order mark Excel takes UTF-8 for the local code page.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def as_workbook(picks: PickList) -> bytes:
+    import openpyxl
+
+    workbook = openpyxl.Workbook()
+    sheet = workbook.worksheets[0]
+    sheet.append(["sample_id", "wave"])
+    for row, sample_id in enumerate(picks.samples, 2):
+        cell = sheet.cell(row, 1, sample_id)
+        cell.data_type, cell.number_format = "s", "@"
+        sheet.cell(row, 2, picks.number)
+    file = io.BytesIO()
+    workbook.save(file)
+    return file.getvalue()
+
+
+def _summary(tx: Connection, study: Study, row: waves.WaveRow) -> PickListSummary:
+    orders = waves.of_wave(tx, study.row.key, row.number)
+    return PickListSummary(
+        number=row.number,
+        created_at=row.created_at,
+        size=sum(order.ordered for order in orders),
+        outstanding=sum(order.outstanding for order in orders),
+    )
