@@ -1,0 +1,69 @@
+"""The web application: every feature's routes, behind the shared guard."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import APIRouter, FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from service.access import routes as access
+from service.analysis import routes as analysis
+from service.errors import DeconfoundError
+from service.pages import routes as pages
+from service.results import routes as results
+from service.rosters import routes as rosters
+from service.settings import Settings
+from service.storage import schema
+from service.storage.database import Database
+from service.studies import routes as studies
+from service.transfer import routes as transfer
+from service.waves import routes as waves
+from service.web import description, gates, health, observation, problems
+
+ROUTERS: list[APIRouter] = [
+    feature.router
+    for feature in (analysis, studies, rosters, waves, results, transfer, access, health, pages)
+]
+
+_INTRODUCTION = """
+Outcome `y` and treatment `t` are known for a whole cohort; the confounder `z` takes a costly test.
+Deconfound says whom to test and how many, takes the results back, and reports the average
+treatment effect (ATE).
+
+To try a study here, create one, paste its `id` into the routes below it, and run their examples.
+"""
+
+
+def create_app(database_url: str | None = None) -> FastAPI:
+    database = Database(database_url or Settings().database_url)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        schema.upgrade(database)
+        yield
+        database.close()
+
+    app = FastAPIOffline(
+        title="Deconfound",
+        version=version("deconfound"),
+        description=_INTRODUCTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    app.state.database = database
+    app.state.gates = {name: gates.Gate(name) for name in gates.SIZES}
+    app.add_middleware(observation.Observer)
+    for refusal in (DeconfoundError, RequestValidationError, HTTPException):
+        app.add_exception_handler(refusal, problems.handle)
+    for router in ROUTERS:
+        app.include_router(router)
+
+    describe = app.openapi
+    app.openapi = cache(lambda: description.complete(describe()))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,1 @@
+"""HTML pages, rendered from the same use cases as the API."""
