@@ -1,0 +1,140 @@
+"""The shapes of the service's answers, which are plain dicts. /docs describes each field."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+Status = Literal["waiting", "provisional", "ready"]
+Level = str | dict[str, str] | None
+
+
+class ByGroup(TypedDict):
+    y0t0: int
+    y0t1: int
+    y1t0: int
+    y1t1: int
+
+
+class WarningMessage(TypedDict):
+    code: str
+    message: str
+
+
+class Interval(TypedDict):
+    low: float
+    high: float
+    level: float
+
+
+class Spending(TypedDict):
+    spent: int
+    at_lab: int
+    left: int
+
+
+class Progress(Spending):
+    more_needed: int | None
+    advice: Literal["go_on", "accuracy_reached", "raise_budget", "cohort_too_small"]
+    message: str
+
+
+class Plan(TypedDict):
+    policy: str
+    allocation: ByGroup
+    strata: list[dict[str, Any]]
+    tests_needed: int | None
+    epsilon_at_budget: float | None
+    best_epsilon: float | None
+    assumption: str
+    guidance: str
+    levels: list[str]
+    labels: dict[str, str]
+    policies: dict[str, dict[str, Any]]
+    deconfounded_only: dict[str, Any]
+    warnings: list[WarningMessage]
+
+
+class Estimate(TypedDict):
+    status: Status
+    ate: float | None
+    standard_error: float | None
+    interval: Interval | None
+    unadjusted: float
+    possible_range: dict[str, float]
+    effects: dict[str, dict[str, Any] | None]
+    strata: list[dict[str, Any]]
+    diagnostics: dict[str, Any]
+    estimator: str
+    levels: list[str]
+    labels: dict[str, str]
+    revealed: dict[str, list[int]]
+    warnings: list[WarningMessage]
+
+
+class StudyEstimate(Estimate):
+    progress: Progress
+
+
+class HistoryPoint(TypedDict):
+    batch: int
+    at: str
+    results: int
+    status: Status
+    ate: float | None
+    standard_error: float | None
+    interval: Interval | None
+
+
+class PickListSummary(TypedDict):
+    number: int
+    created_at: str
+    size: int
+    outstanding: int
+
+
+class Wave(PickListSummary):
+    actor: str
+    allocation: ByGroup
+    strata: list[dict[str, Any]]
+    replacements: int
+    reported: int
+    cancelled: int
+    samples: list[str] | None
+    warnings: list[WarningMessage]
+
+
+class Result(TypedDict):
+    """What is sent for one test."""
+
+    sample_id: NotRequired[str]
+    y: NotRequired[int]
+    t: NotRequired[int]
+    stratum: NotRequired[str]
+    z: NotRequired[Level | int]
+    count: NotRequired[int]
+    correction: NotRequired[str]
+    retraction: NotRequired[str]
+
+
+class Receipt(TypedDict):
+    accepted: int
+    duplicates: int
+    no_calls: int
+    corrected: int
+    retracted: int
+    skipped: list[dict[str, Any]]
+    batch: int | None
+    dry_run: bool
+    preview: list[dict[str, Any]]
+    warnings: list[WarningMessage]
+
+
+class CohortReceipt(TypedDict):
+    counts: ByGroup | None
+    strata: list[dict[str, Any]] | None
+    samples: int
+    left_out: int
+    unavailable: int
+    known_results: int
+    values: dict[str, dict[str, int]] | None
+    labels: dict[str, str]
+    dry_run: bool
+    warnings: list[WarningMessage]
