@@ -1,5 +1,6 @@
 """The field types and small models that requests and responses share."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
@@ -10,6 +11,7 @@ from service import limits
 
 T = TypeVar("T")
 Row = TypeVar("Row")
+EXAMPLE = "x-example"
 
 
 def _whole(value: Any) -> Any:
@@ -55,8 +57,8 @@ class Request(BaseModel):
 
 
 def example(body: dict[str, Any]) -> ConfigDict:
-    """The body that /docs offers to try."""
-    return ConfigDict(json_schema_extra={"examples": [body]})
+    """The body that /docs offers to try. It travels as text, since FastAPI would drop its nulls."""
+    return ConfigDict(json_schema_extra={EXAMPLE: json.dumps(body)})
 
 
 class ByGroup(Request, Generic[T]):

@@ -3,10 +3,10 @@
 import io
 import os
 import random
-import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 import httpx
@@ -85,7 +85,7 @@ class Transport:
             if attempt >= self.retries:
                 message = f"No answer from {self.http.base_url} in {attempt + 1} tries: {failure}"
                 raise Unavailable(message) from failure
-            time.sleep(wait * random.uniform(1, 1.5))
+            sleep(wait * random.uniform(1, 1.5))
             attempt += 1
 
 

@@ -114,7 +114,7 @@ class _Reading:
         self.hashes, self.rows, self.cells = array("q"), array("i"), array("i")
         self.unavailable = array("i")
         self.known: dict[int, tuple[Fault, list[str]]] = {}
-        self.skippable, self.fatal = _Faults(), _Faults()
+        self.fatal, self.incomplete, self.repeated = _Faults(), _Faults(), _Faults()
 
     def take(self, table: Table) -> None:
         """The loop that runs millions of times: an ordinary row calls no method."""
@@ -151,9 +151,9 @@ class _Reading:
         self.pieces.clear()
         unavailable = np.zeros(len(ids), dtype=np.bool_)
         unavailable[np.array(self.unavailable)] = True
-        left_out = self.skippable.total
         kept = self._unrepeated(ids, cells * 2 + unavailable)
-        faults = [self.fatal] if self.options.skip_bad_rows else [self.fatal, self.skippable]
+        skippable = [] if self.options.skip_bad_rows else [self.incomplete, self.repeated]
+        faults = [self.fatal, *skippable]
         if total := sum(each.total for each in faults):
             listed = sorted((f for each in faults for f in each.first), key=lambda f: f.row or 0)
             raise InvalidInput.listing(listed, total)
@@ -162,7 +162,7 @@ class _Reading:
         places = np.cumsum(kept) - 1
         known = {int(places[index]): each for index, each in self.known.items() if kept[index]}
         strata, cells = self.stratifier.in_order(cells[kept])
-        left_out += int((~kept).sum())
+        left_out = self.incomplete.total + int((~kept).sum())
         ids = ids if kept.all() else ids[kept]
         return Roster(
             ids, cells, unavailable[kept], strata, known, left_out, self.outcome, self.treatment
@@ -188,12 +188,12 @@ class _Reading:
             message = f"An id is up to {limits.NAME_LENGTH} printable characters."
             self.fatal.add(message, number, self.names[self.sample])
         elif any(cell.strip() for cell in row):
-            self.skippable.add(f"The id is empty. {_LEAVE_OUT}", number, self.names[self.sample])
+            self.incomplete.add(f"The id is empty. {_LEAVE_OUT}", number, self.names[self.sample])
 
     def _cell(self, number: int, values: tuple[str, ...]) -> int | None:
         for column, value in zip(self.columns, values, strict=True):
             if plain(value) in MISSING:
-                self.skippable.add(
+                self.incomplete.add(
                     f"The value is missing. {_LEAVE_OUT}", number, self.names[column]
                 )
                 return None
@@ -229,7 +229,7 @@ class _Reading:
                 message = (
                     f"The id {sample_id!r} is repeated from row {self.rows[first]}. {_LEAVE_OUT}"
                 )
-                self.skippable.add(message, self.rows[index], self.names[self.sample])
+                self.repeated.add(message, self.rows[index], self.names[self.sample])
                 kept[index] = False
                 kept[first] &= self._facts(first, facts) == self._facts(index, facts)
         return kept

@@ -1,9 +1,9 @@
 """The OpenAPI description: FastAPI's own, with each route's terms written into it."""
 
+import json
 from typing import Any
 
-from fastapi.encoders import jsonable_encoder
-
+from service.fields import EXAMPLE
 from service.storage.answers import KEPT_FOR
 from service.web import problems
 from service.web.routing import IDEMPOTENCY_KEY, TERMS, Terms
@@ -33,10 +33,13 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     problem = problems.Problem.model_json_schema(ref_template=_SCHEMAS + "{model}")
     schemas.update(problem.pop("$defs"), Problem=problem)
     del schemas["HTTPValidationError"], schemas["ValidationError"]
+    for schema in schemas.values():
+        if EXAMPLE in schema:
+            schema["examples"] = [json.loads(schema.pop(EXAMPLE))]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for path, operations in document["paths"].items():
         for operation in operations.values():
-            _write_terms(path, operation, Terms(**jsonable_encoder(operation.pop(TERMS, {}))))
+            _write_terms(path, operation, Terms(**operation.pop(TERMS, {})))
     return document
 
 

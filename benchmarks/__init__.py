@@ -1,0 +1,1 @@
+"""Long checks. Run one as `python -m benchmarks.NAME`; docs/benchmarks.md has their figures."""

@@ -1,0 +1,160 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+import deconfound_client as client
+from deconfound_client import types
+from tests.support import COUNTS, ROOT, groups
+
+ROSTER = "id,y,t\n" + "".join(f"S{n},{n % 2},{n // 2 % 2}\n" for n in range(400))
+
+
+class Unreliable(httpx.HTTPTransport):
+    """Each request is refused once, then served but its answer lost, then served."""
+
+    attempts = 0
+
+    def handle_request(self, request):
+        self.attempts += 1
+        if self.attempts % 3 == 1:
+            return httpx.Response(503, headers={"Retry-After": "4"})
+        response = super().handle_request(request)
+        if self.attempts % 3 == 2:
+            response.read()
+            raise httpx.ReadError("lost")
+        return response
+
+
+@pytest.fixture
+def service(stateless):
+    with client.Client(str(stateless.base_url)) as opened:
+        yield opened
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    waited = []
+    monkeypatch.setattr("deconfound_client._transport.sleep", waited.append)
+    return waited
+
+
+def test_a_whole_study(service, tmp_path):
+    (tmp_path / "roster.csv").write_text(ROSTER)
+    study, sent = service.create_study("all", budget=300), []
+    receipt = study.upload_roster(tmp_path / "roster.csv", progress=lambda *done: sent.append(done))
+    assert (receipt["counts"], sent[-1]) == (groups(*[100] * 4), (len(ROSTER), len(ROSTER)))
+    assert study.mark_unavailable(["S0"])["changed"] == 1
+    drawn = study.order_wave(200)["samples"]
+    assert study.pick_list(1) == drawn
+    for name in drawn[:105]:
+        study.report([{"sample_id": name, "z": int(name[1:]) // 4 % 2}])
+    assert study.report_file(f"id,call\n{drawn[105]},1".encode())["accepted"] == 1
+    assert study.cancel_wave(1)["cancelled"] == 94
+    assert [point["batch"] for point in study.history()] == list(range(1, 107))
+    assert [len(list(each)) for each in (study.results(), study.waves(), study.pick_lists())] == [
+        106,
+        1,
+        1,
+    ]
+    assert sum(study.plan(predict=False)["allocation"].values()) == 194
+    assert service.import_study(study.export()).estimate() == study.estimate()
+    assert study.update(archived=True) == study.details()
+    assert study.id in [each["id"] for each in service.studies(archived=True)]
+
+
+def test_calls_that_store_nothing(service):
+    assert service.plan(counts=COUNTS, budget=400)["allocation"] == groups(192, 125, 8, 75)
+    assert service.estimate(revealed=groups([3, 3], [1, 1], [1, 1], [3, 3]))["ate"] == 0.5
+    assert service.simulate(counts=COUNTS, budgets=[50])["policies"]["owsp"][0]["budget"] == 50
+
+
+def test_retries_store_once(stateless, waits):
+    with client.Client(str(stateless.base_url), transport=Unreliable()) as service:
+        study = service.create_study("retried", budget=50)
+        study.upload_roster(ROSTER.encode())
+        study.set_cohort({"counts": COUNTS})
+        study.order_wave(10)
+        study.report([{"y": 0, "t": 0, "z": 0, "count": 3}])
+        assert study.details()["tests"] == {"spent": 3, "at_lab": 7, "left": 40}
+        assert [each["name"] for each in service.studies()].count("retried") == 1
+        study.delete()
+    assert 4 <= waits[0] <= 6
+
+
+def test_it_backs_off_and_gives_up(waits):
+    def refuse(request):
+        raise httpx.ConnectError("refused")
+
+    service = client.Client(retries=3, transport=httpx.MockTransport(refuse))
+    with service, pytest.raises(client.Unavailable, match="in 4 tries: refused"):
+        service.study("x").details()
+    assert (len(waits), sorted(waits)) == (3, waits)
+
+
+def test_problems_become_exceptions_that_read_well(service, waits):
+    with pytest.raises(client.NotFound, match="no study with this id"):
+        service.study("none").estimate()
+    study = service.create_study("errors", budget=5)
+    with pytest.raises(client.Conflict, match="no cohort"):
+        study.order_wave(5)
+    with pytest.raises(
+        client.InvalidInput, match="\n  row 3, column t: The value is missing"
+    ) as caught:
+        study.upload_roster(b"id,y,t\nA,,0\nB,1,\n")
+    assert (caught.value.status, len(caught.value.request_id), waits) == (422, 32, [])
+
+
+def test_the_types_have_the_fields_that_the_service_describes():
+    schemas = json.loads((ROOT / "openapi.json").read_text("utf-8"))["components"]["schemas"]
+    shapes = {
+        name: kind
+        for name, kind in vars(types).items()
+        if isinstance(kind, type) and issubclass(kind, dict)
+    }
+    assert len(shapes) > 10
+    for name, kind in shapes.items():
+        assert set(kind.__annotations__) == set(
+            schemas[name.replace("ByGroup", "Counts")]["properties"]
+        )
+
+
+GENERATED_STUDY = """
+import io, sys
+from generated import Client
+from generated.api.cohorts import put_cohort
+from generated.api.results import report_results
+from generated.api.studies import create_study, get_study_estimate
+from generated.api.waves import order_wave
+from generated.models import Problem, Result, ResultBatch, StudyRequest, WaveRequest
+from generated.types import File
+
+client = Client(sys.argv[1], raise_on_unexpected_status=True)
+study = create_study.sync(client=client, body=StudyRequest(name="generated", budget=40))
+put_cohort.sync(study.id, client=client, body=File(io.BytesIO(sys.stdin.buffer.read())))
+wave = order_wave.sync(study.id, client=client, body=WaveRequest(size=40), idempotency_key=study.id)
+results = [Result(sample_id=name, z=str(n % 2)) for n, name in enumerate(wave.samples)]
+report_results.sync(study.id, client=client, body=ResultBatch(results=results))
+assert isinstance(order_wave.sync(study.id, client=client, body=WaveRequest(size=1)), Problem)
+print(get_study_estimate.sync(study.id, client=client).progress.spent)
+"""
+
+
+@pytest.mark.slow
+def test_a_generated_client_can_run_a_study(stateless, tmp_path):
+    (tmp_path / "config.yml").write_text("post_hooks: []")
+    generate = [
+        *(Path(sys.executable).with_name("openapi-python-client"), "generate", "--meta=none"),
+        *(
+            f"--path={ROOT / 'openapi.json'}",
+            "--output-path=generated",
+            "--config=config.yml",
+            "--fail-on-warning",
+        ),
+    ]
+    subprocess.run(generate, cwd=tmp_path, check=True)
+    study = [sys.executable, "-c", GENERATED_STUDY, str(stateless.base_url)]
+    assert subprocess.check_output(study, input=ROSTER, cwd=tmp_path, text=True) == "40\n"

@@ -1,0 +1,162 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from core import design as core
+from core.effects import Effect, e_value
+from core.estimate import estimate
+from tests.reference import ROTTERDAM_NODES, ROTTERDAM_SIZE
+from tests.support import design_of, people_of, row_by_row_ate
+
+seeds = st.integers(0, 10**6)
+estimators = st.sampled_from(["plugin", "smoothed"])
+
+
+def run(sizes, revealed, failed=None, **options):
+    revealed = np.array(revealed, dtype=float)
+    revealed = revealed.reshape(-1, 4, revealed.shape[-1])
+    design = design_of(sizes, revealed.shape[-1], **options)
+    tests = core.Tests.of(design, revealed)
+    if failed:
+        tests = core.Tests(revealed, tests.at_lab, np.array([failed], dtype=float), tests.room)
+    return estimate(design, tests)
+
+
+def codes(found):
+    return {notice.code for notice in found.notices}
+
+
+def random_study(seed, least=0):
+    rng = np.random.default_rng(seed)
+    revealed = rng.integers(least, 12, (rng.integers(1, 4), 4, rng.integers(2, 5)))
+    revealed[..., 0] += 1
+    return revealed.sum(axis=-1) + rng.integers(0, 200, revealed.shape[:2]), revealed
+
+
+@given(seeds, estimators)
+def test_relabelling_levels_changes_nothing(seed, estimator):
+    sizes, revealed = random_study(seed)
+    before, after = (run(sizes, r, estimator=estimator) for r in (revealed, revealed[..., ::-1]))
+    assert vars(after.effects.ate) == pytest.approx(vars(before.effects.ate))
+
+
+@given(seeds, estimators)
+def test_swapping_the_arms_flips_the_sign(seed, estimator):
+    sizes, revealed = random_study(seed)
+    swap = [1, 0, 3, 2]
+    before = run(sizes, revealed, estimator=estimator).effects.ate
+    after = run(sizes[:, swap], revealed[:, swap], estimator=estimator).effects.ate
+    assert after.estimate == pytest.approx(-before.estimate, abs=1e-12)
+    assert after.standard_error == pytest.approx(before.standard_error)
+
+
+@given(seeds, estimators)
+def test_testing_everyone_gives_the_row_by_row_ate(seed, estimator):
+    _, table = random_study(seed, least=1)
+    found = run(table.sum(axis=-1), table, estimator=estimator)
+    assert found.effects.ate.estimate == pytest.approx(row_by_row_ate(people_of(table)), abs=1e-12)
+    assert found.variance[1] == 0
+    for own, effect in zip(table, found.strata, strict=False):
+        assert effect.estimate == pytest.approx(row_by_row_ate(people_of(own[None])), abs=1e-12)
+
+
+@given(seeds, estimators)
+def test_every_interval_is_finite_and_holds_its_estimate(seed, estimator):
+    found = run(*random_study(seed), estimator=estimator)
+    for effect in filter(None, [*vars(found.effects).values(), *found.strata]):
+        assert -math.inf < effect.low <= effect.estimate <= effect.high < math.inf
+
+
+def test_intervals_cover_on_random_tables():
+    rng, covered = np.random.default_rng(1), 0
+    for _ in range(300):
+        p = rng.dirichlet(np.ones(8)).reshape(4, 2)
+        truth = (p.sum(axis=0) * (p[3] / (p[1] + p[3]) - p[2] / (p[0] + p[2]))).sum()
+        revealed = rng.multinomial(30, p / p.sum(axis=1, keepdims=True))
+        ate = run(p.sum(axis=1), revealed, unlimited=True).effects.ate
+        covered += ate.low <= truth <= ate.high
+    assert 0.92 <= covered / 300 <= 0.99
+
+
+def test_a_group_without_a_result_means_waiting():
+    found = run([50, 10, 20, 20], [[5, 5], [0, 0], [3, 3], [2, 2]])
+    assert (found.status, found.effects) == ("waiting", None)
+    assert found.unadjusted == pytest.approx(20 / 30 - 20 / 70)
+    assert found.possible_range == pytest.approx((-0.3, 0.7))
+
+
+def test_one_result_in_a_group_gives_no_confident_number():
+    """The true effect is 0.27. The one result stands for 79% of the cohort."""
+    revealed = [[0, 0, 0, 1], [39, 27, 26, 8], [31, 28, 25, 16], [14, 22, 41, 23]]
+    found = run([3192, 265, 377, 194], revealed)
+    assert (found.status, found.effects.ate.standard_error) == ("provisional", None)
+    assert "single_result" in codes(found)
+    assert found.effects.ate.low < 0.27 < found.effects.ate.high
+
+
+def test_groups_of_none_and_one_are_fine():
+    found = run([100, 1, 50, 0], [[10, 10], [1, 0], [10, 10], [0, 0]])
+    assert found.effects.ate.estimate == pytest.approx(-1 / 3, abs=0.01)
+    assert (found.effects.risk_ratio, found.effects.odds_ratio) == (None, None)
+    assert "zero_cell" in codes(found)
+
+
+def test_a_level_in_one_arm_only_takes_that_arms_overall_rate():
+    found = run([100] * 4, [[10, 10], [20, 0], [15, 5], [20, 0]])
+    prevalence = (0.5 + 0.25) / 4
+    expected = (1 - prevalence) * (0.5 - 0.6) + prevalence * (0.5 - 1 / 3)
+    assert found.effects.ate.estimate == pytest.approx(expected)
+    assert "empty_stratum" in codes(found)
+
+
+def test_a_level_nobody_has_changes_no_estimate():
+    revealed = np.array([[30, 10], [12, 20], [9, 9], [8, 30]])
+    found = run([500] * 4, np.c_[revealed, [0] * 4])
+    assert found.effects.ate.estimate == pytest.approx(
+        run([500] * 4, revealed).effects.ate.estimate
+    )
+    assert codes(found) == {"unseen_level"}
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(("table", "fails"), [(ROTTERDAM_NODES, True), (ROTTERDAM_SIZE, False)])
+def test_positivity_warning_on_rotterdam(table, fails, seed):
+    rng = np.random.default_rng(seed)
+    revealed = list(map(rng.multivariate_hypergeometric, table, [116, 106, 84, 94]))
+    found = run(np.sum(table, axis=1), revealed)
+    assert ("positivity" in codes(found)) == fails
+    assert (found.status == "ready") != fails
+
+
+def test_a_stratum_with_an_empty_arm_is_named():
+    found = run([[50] * 4, [30, 0, 10, 0]], [[[9, 9]] * 4, [[5, 5], [0, 0], [4, 4], [0, 0]]])
+    assert found.strata[1] is None
+    assert any(n.code == "empty_arm" and "'s1'" in n.message for n in found.notices)
+    assert found.status == "provisional"
+
+
+@pytest.mark.parametrize(
+    ("failed", "expected"),
+    [
+        ([2, 2, 2, 2], set()),
+        ([20] * 4, {"many_failures"}),
+        ([0, 0, 0, 20], {"uneven_failures"}),
+    ],
+)
+def test_failed_tests_are_flagged_when_common_or_uneven(failed, expected):
+    assert codes(run([500] * 4, [[50, 50]] * 4, failed)) == expected
+
+
+@pytest.mark.parametrize(
+    ("ratio", "expected"),
+    [
+        ((3.9, 1.8, 8.7), (7.26, 3.0)),
+        ((0.8, 0.71, 0.91), (1.81, 1.43)),
+        ((1.06, 0.93, 1.22), (1.31, 1)),
+    ],
+)
+def test_e_values_match_a_hand_calculation(ratio, expected):
+    assert e_value(Effect(ratio[0], None, *ratio[1:])) == pytest.approx(expected, abs=0.005)

@@ -1,0 +1,33 @@
+"""Freeze a small database at the current schema, with what it holds. Run once for each revision."""
+
+import json
+from contextlib import closing
+
+from benchmarks.servers import scratch_database
+from service.access import keys
+from service.storage.database import Database
+from tests.migrations.test_schema import FROZEN, REVISIONS
+from tests.service.test_transfer import eventful_counts_study, eventful_roster_study
+from tests.support import serving
+
+
+def main():
+    with scratch_database("sqlite") as url, serving(url) as api, closing(Database(url)) as database:
+        by_roster, by_counts = eventful_roster_study(api), eventful_counts_study(api)
+        at_lab = by_roster.get("/pick-lists/2")["samples"][0]
+        following = {"sample_id": at_lab, "z": {"a": 1, "b": 1}}, {"y": 1, "t": 1, "z": 0}
+        studies = [
+            {
+                "export": study.get("/export"),
+                "ate": study.get("/estimate")["ate"],
+                "next_result": result,
+            }
+            for study, result in zip((by_roster, by_counts), following, strict=True)
+        ]
+        frozen = {"key": keys.create(database, "frozen", "admin"), "studies": studies}
+        database.backup(FROZEN / f"{REVISIONS[0]}.sqlite")
+    (FROZEN / f"{REVISIONS[0]}.json").write_text(json.dumps(frozen) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from service.errors import SetupError
+from service.storage import schema
+from service.storage.tables import metadata
+from tests.support import ok, refused, serving
+
+FROZEN = Path(__file__).parent / "frozen"
+REVISIONS = [
+    s.revision for s in ScriptDirectory.from_config(schema.alembic_config()).walk_revisions()
+]
+
+
+def within(stored, found):
+    """A later version may add fields, and may change or drop none."""
+    if isinstance(stored, dict):
+        return all(name in found and within(value, found[name]) for name, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(found) and all(map(within, stored, found))
+    return stored == found
+
+
+def test_the_models_and_the_migrations_agree(database):
+    with database.read() as tx:
+        assert compare_metadata(MigrationContext.configure(tx), metadata) == []
+
+
+def test_a_newer_database_is_refused(database, fresh):
+    with database.write() as tx:
+        tx.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(SetupError, match=r"newer.*Upgrade Deconfound"):
+        schema.upgrade(database)
+    assert "newer" in refused(fresh.get("/readyz"), 503)["detail"]
+
+
+def assert_resumes(api, frozen):
+    for study in frozen["studies"]:
+        path = f"/v1/studies/{study['export']['id']}"
+        export = ok(api.get(f"{path}/export"))
+        assert within({**study["export"], "audit": []}, {**export, "audit": []})
+        assert ok(api.get(f"{path}/estimate"))["ate"] == pytest.approx(study["ate"], abs=1e-12)
+        assert (
+            ok(api.post(f"{path}/results", json={"results": [study["next_result"]]}))["accepted"]
+            == 1
+        )
+        assert ok(api.post(f"{path}/waves", json={"size": 10}), 201)["size"] == 10
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_frozen_database_is_upgraded_and_resumed(revision, tmp_path):
+    """A new revision needs its own pair of files: python -m tests.migrations.freeze"""
+    frozen = json.loads((FROZEN / f"{revision}.json").read_text("utf-8"))
+    with serving(f"sqlite:///{shutil.copy(FROZEN / f'{revision}.sqlite', tmp_path)}") as api:
+        api.headers["Authorization"] = f"Bearer {frozen['key']}"
+        assert_resumes(api, frozen)
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_frozen_export_is_imported_and_resumed(revision, fresh):
+    frozen = json.loads((FROZEN / f"{revision}.json").read_text("utf-8"))
+    for study in frozen["studies"]:
+        ok(fresh.post("/v1/studies/import", json=study["export"]), 201)
+    assert_resumes(fresh, frozen)
