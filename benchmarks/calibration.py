@@ -62,7 +62,8 @@ def main() -> None:
             )
             large = given[given[:, 0] > 60]
             print(
-                f"{policy}, cohort {people or 'unlimited'} ({len(given)} reachable). With q: at most 7% "
+                f"{policy}, cohort {people or 'unlimited'} ({len(given)} reachable). With q: "
+                f"at most 7% "
                 f"on {(given[:, 1] <= 0.07).mean():.1%}, worst {given[:, 1].max():.1%}; 70% of it "
                 f"misses over 5% on {(large[:, 2] > 0.05).mean():.1%}. Without q: mean "
                 f"{flat[:, 1].mean():.1%}, range {flat[:, 1].min():.1%} to {flat[:, 1].max():.1%}"

@@ -30,7 +30,8 @@ def main() -> None:
         quick = post("plans", counts=COUNTS, budget=400, predict=False)
         empty, unpredicted = medians([partial(plain.get, "/healthz"), quick], 2000)
         print(
-            f"empty route {empty:.2f} ms; plan without prediction {unpredicted:.2f} ms, {unpredicted / empty:.1f}×"
+            f"empty route {empty:.2f} ms; plan without prediction {unpredicted:.2f} ms, "
+            f"{unpredicted / empty:.1f}×"
         )
 
         study = tested_study(client)
@@ -58,7 +59,8 @@ def main() -> None:
         for name, (request, times) in cases.items():
             print(f"{name}: {medians([request], times)[0]:.0f} ms")
         print(
-            f"memory after all that: {server.megabytes():.0f} MB, peak {server.megabytes('VmHWM'):.0f} MB"
+            f"memory after all that: {server.megabytes():.0f} MB, "
+            f"peak {server.megabytes('VmHWM'):.0f} MB"
         )
 
 

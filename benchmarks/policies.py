@@ -36,7 +36,8 @@ def first_order_limit(tables: Floats) -> float:
 
 def compare(name: str, tables: Floats, replications: int) -> None:
     print(
-        f"{name}: {len(tables):,} × {replications:,}; first-order limit {first_order_limit(tables):.5f}"
+        f"{name}: {len(tables):,} × {replications:,}; "
+        f"first-order limit {first_order_limit(tables):.5f}"
     )
     budgets = [100, 150, 200, TESTS, 450, 600, 900, 1300]
     curve = measure(tables, OWSP, [(b, None) for b in budgets], replications).overall
@@ -48,7 +49,8 @@ def compare(name: str, tables: Floats, replications: int) -> None:
         equal = np.exp(np.interp(-np.log(error), -np.log(curve), np.log(budgets), np.nan, np.nan))
         print(
             f"  {method:20}{error:.5f} ± {found.monte_carlo_error[0]:.5f}  "
-            f"{error / curve[budgets.index(TESTS)]:.3f} of OWSP, which needs {equal:.0f} tests for it; "
+            f"{error / curve[budgets.index(TESTS)]:.3f} of OWSP, "
+            f"which needs {equal:.0f} tests for it; "
             f"at 45 {found.overall[1]:.5f}, at 1,200 {found.overall[2]:.5f}"
         )
 
@@ -63,7 +65,8 @@ def adversarial() -> None:
         best = np.min([each.overall for each in found.values()], axis=0)
         print(
             f"worst for {worst}, at 100 and 500 tests: adaptive / best fixed = "
-            f"{(adaptive.overall / best).round(3)} ± {(adaptive.monte_carlo_error / best * 2**0.5).round(3)}"
+            f"{(adaptive.overall / best).round(3)} ± "
+            f"{(adaptive.monte_carlo_error / best * 2**0.5).round(3)}"
         )
 
 

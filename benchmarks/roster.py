@@ -62,7 +62,8 @@ def main() -> None:
                 )
                 peak = server.megabytes("VmHWM")
                 print(
-                    f"{kind}: {seconds:.1f} s, {seconds / bare:.1f}× bare, {seconds / shorter:.1f}× a tenth; peak {peak:.0f} MB"
+                    f"{kind}: {seconds:.1f} s, {seconds / bare:.1f}× bare, "
+                    f"{seconds / shorter:.1f}× a tenth; peak {peak:.0f} MB"
                 )
                 waves = [
                     partial(client.post, f"{path}/waves", json={"size": 50})
@@ -77,7 +78,8 @@ def main() -> None:
                 for name, pair in (("estimate", estimates), ("wave of 50", waves)):
                     few, many = medians(pair, 25)
                     print(
-                        f"  {name}: {many:.1f} ms, against {few:.1f} ms with 2,000 people, {many / few:.2f}×"
+                        f"  {name}: {many:.1f} ms, against {few:.1f} ms with 2,000 people, "
+                        f"{many / few:.2f}×"
                     )
 
 

@@ -33,10 +33,12 @@ def batches(kind: str) -> None:
         path = f"{new_study(client, counts=HUGE)}/results"
         row, batch = medians([partial(send, plain, "/row"), partial(send, client, path)], 1500)
         print(
-            f"  one writer: {1000 / batch:.0f} batches/s, bare {1000 / row:.0f}/s, {batch / row:.1f}×"
+            f"  one writer: {1000 / batch:.0f} batches/s, bare {1000 / row:.0f}/s, "
+            f"{batch / row:.1f}×"
         )
         print(
-            f"  10,000 results in a batch: {medians([partial(send, client, path, 10_000)], 5)[0]:.0f} ms"
+            f"  10,000 results in a batch: "
+            f"{medians([partial(send, client, path, 10_000)], 5)[0]:.0f} ms"
         )
 
 

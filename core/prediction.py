@@ -85,6 +85,8 @@ class Predictor:
         return 2.5 / math.sqrt(self.runs)
 
     def _epsilon(self, policy: Policy, size: int) -> float:
+        if size < ((self.tests.committed == 0) & (self.design.cohort.sizes > 0)).sum():
+            return math.inf
         if size == self.room and policy != "nsp" and not self.design.cohort.unlimited:
             return self.best_epsilon
         design = replace(self.design, policy=policy)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
 
 from service.errors import InvalidInput
@@ -80,7 +80,7 @@ class _Entry(Element):
 
 
 class _Resource(Element):
-    resource_type: str
+    resource_type: str = Field(pattern="^[A-Z][a-z][A-Za-z]+$")
     id: str | None = None
 
 

@@ -1,5 +1,6 @@
 """What the values in a roster's outcome, treatment and covariate columns mean."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -88,7 +89,7 @@ class Stratifier:
         values = [self._spellings[place, key] for place, key in enumerate(keys)]
         pairs = [f"{column}={value}" for column, value in zip(self._columns, values, strict=True)]
         name = values[0] if len(values) == 1 else ", ".join(pairs)
-        if len(name) > limits.NAME_LENGTH or not name.isprintable():
+        if len(name) > limits.NAME_LENGTH or re.search(r"[\x00-\x1f\x7f]", name):
             raise InvalidInput.at(
                 "covariate_column",
                 f"A stratum's name is up to {limits.NAME_LENGTH} printable characters.",

@@ -96,6 +96,7 @@ class Source:
                 decoder.decode(chunk)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
+            _refuse_mixture(chunk)
             self.guessed = True
             return _code_page(chunk)
         return "utf-8"
@@ -163,6 +164,18 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) < len(start) / 8 or min(even, odd) * 4 >= max(even, odd):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _refuse_mixture(chunk: bytes) -> None:
+    """UTF-8 with a stray byte would read as nonsense in any code page."""
+    text = chunk.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 4 * broken:
+        raise InvalidInput.at(
+            "encoding",
+            "The file is UTF-8 with stray bytes of another encoding. Save it again as UTF-8, or "
+            "pass `encoding`.",
+        )
 
 
 def _code_page(chunk: bytes) -> str:

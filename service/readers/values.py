@@ -13,7 +13,7 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 def plain(text: str) -> str:
     """Equal for values that differ only in case, spacing, or a whole number's `.0`."""
     words = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", words)
+    return re.sub(r"^(\d+)([.,]0+)?(e[+-]0+|e0)?$", r"\1", words)
 
 
 def binary(text: str) -> int | None:

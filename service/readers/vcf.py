@@ -69,8 +69,11 @@ def _call(place: Fault, sample_id: str, alleles: list[str], counted: list[str]) 
     zygosity: Zygosity = (
         "absent" if not any(copies) else "homozygous" if all(copies) else "heterozygous"
     )
-    words = (zygosity, "present") if any(copies) else (zygosity,)
-    return Call(place, sample_id, ("/".join(alleles), "/".join(map(str, copies)), *words), zygosity)
+    spellings = ["/".join(alleles)]
+    if len(copies) > 1:
+        spellings.append("/".join(map(str, copies)))
+    spellings += [zygosity, "present"] if any(copies) else [zygosity]
+    return Call(place, sample_id, tuple(spellings), zygosity)
 
 
 def _samples(lines: Iterable[tuple[int, str]]) -> list[str]:

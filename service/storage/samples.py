@@ -6,6 +6,7 @@ from enum import IntEnum
 from hashlib import blake2b
 from itertools import repeat
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,9 +58,13 @@ def ranks(seed: str, ids: Iterable[str], purpose: bytes = b"draw") -> NDArray[np
     digests = bytearray()
     for sample_id in ids:
         hasher = fresh()
-        hasher.update(sample_id.casefold().encode())
+        hasher.update(_folded(sample_id).encode())
         digests += hasher.digest()
     return np.frombuffer(digests, ">i8").astype(np.int64)
+
+
+def _folded(sample_id: str) -> str:
+    return normalize("NFC", sample_id.casefold())
 
 
 def replace_all(
@@ -80,6 +85,9 @@ def replace_all(
 
     clear(tx, study)
     bulk.load_rows(tx, samples, rows())
+    if tx.dialect.name == "postgresql" and len(ids) > 5000:
+        # Without fresh statistics the planner sorts a whole group to draw a few samples.
+        tx.exec_driver_sql("ANALYZE (SKIP_LOCKED) samples")
     counts = np.bincount(cells.astype(np.int64) * len(State) + states).tolist()
     bulk.add_counts(tx, stock, study, {divmod(i, len(State)): n for i, n in enumerate(counts)})
 
@@ -95,10 +103,10 @@ def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, Sampl
     alike = defaultdict(list)
     for piece in bulk.pieces(set(ranks(study.seed, wanted).tolist())):
         for row in tx.execute(_BY_RANK, {"study": study.key, "ranks": piece}):
-            alike[row.sample_id.casefold()].append(Sample(*row))
+            alike[_folded(row.sample_id)].append(Sample(*row))
     found = {}
     for sample_id in wanted:
-        candidates = alike[sample_id.casefold()]
+        candidates = alike[_folded(sample_id)]
         if len(candidates) > 1:
             candidates = [sample for sample in candidates if sample.sample_id == sample_id]
         if candidates:

@@ -70,7 +70,8 @@ class Interpreter:
 
     def level(self, spellings: Sequence[str], zygosity: Zygosity | None = None) -> int | None:
         """The level or FAILED; None if the call is unknown. The first known spelling decides."""
-        for call in spellings:
+        # With a coding, the study says which allele is the variant, whatever the file calls it.
+        for call in spellings[:1] if self.mapping.coding else spellings:
             if (level := self._exact.get(call, self._loose.get(_key(call)))) is not None:
                 return level
         call = spellings[0]

@@ -51,7 +51,7 @@ async def read_json(request: ReadRequest, most: int) -> None:
         raise WrongMediaType("Send JSON, with the header `Content-Type: application/json`.")
     try:
         # Unlike the standard parser this one limits nesting, and refuses broken Unicode.
-        request.parsed = from_json(request.raw.removeprefix(b"\xef\xbb\xbf"))
+        request.parsed = from_json(request.raw.decode(json.detect_encoding(request.raw)))
     except ValueError as error:
         cause = str(error).replace("recursion limit exceeded", "it is nested too deeply")
         raise InvalidInput.at("body", f"Not usable as JSON: {cause}.") from None

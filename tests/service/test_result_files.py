@@ -68,6 +68,20 @@ def test_carrier_coding(api, content):
     assert study.standing() == {"A": "wild", "B": "carrier", "C": "carrier", "D": None}
 
 
+def test_the_studys_variant_outranks_the_vcfs_alt(api):
+    calls = {"coding": "carrier", "reference": "A", "variant": "G"}
+    study = ordered(api, levels=["absent", "present"], calls=calls)
+    ok(study.upload(files.VCF, marker="m1"))
+    assert study.standing() == {"A": "present", "B": "present", "C": "absent", "D": None}
+
+
+def test_an_id_matches_however_its_accents_are_composed(api):
+    study = Study(api)
+    ok(study.roster("id,y,t\nZo\u00eb,0,0\nB,1,1"))
+    ok(study.upload("id,call\nZOE\u0308,1", undrawn="accept"))
+    assert study.standing() == {"Zo\u00eb": "1"}
+
+
 def test_controls_and_strangers_are_skipped_and_reported(api):
     study = ordered(api, levels=GENOTYPES)
     receipt = ok(study.upload("sample,call\na,GG\nNTC,?\nZed,whatever\nB,\n"))

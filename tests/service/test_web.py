@@ -45,6 +45,12 @@ def test_too_large_a_body_is_refused(stateless, chunked):
     )
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_json_as_powershell_saves_it_is_read(stateless, encoding):
+    body = '{"name": "é", "budget": 1}'.encode(encoding)
+    assert ok(stateless.post("/v1/studies", content=body, headers=JSON), 201)["name"] == "é"
+
+
 def test_unknown_routes_methods_and_parameters(stateless):
     refused(stateless.get("/v1/nothing"), 404)
     refused(stateless.get("/v1/plans"), 405)

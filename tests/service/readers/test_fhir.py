@@ -90,10 +90,11 @@ def test_a_marker_chooses_among_genes():
             ),
             "several markers",
         ),
+        (bundle(observation("A", PRESENT, resourceType="observation")), "resourceType"),
         ({"results": []}, "not FHIR"),
         ('{"resourceType": ', "JSON"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_an_unusable_document_is_refused_with_its_cause(document, cause):
     with pytest.raises(InvalidInput, match=cause):

@@ -32,6 +32,7 @@ SAVED = {
     "header case": CLEAN.replace("sample_id,outcome", "Sample ID,OUTCOME"),
     "words": CLEAN.replace(",0,1", ",No,TRUE").replace(",1,0", ",yes,false"),
     "decimals": CLEAN.replace(",", ";").replace(";1", ";1,0").replace(";0", ";0.0"),
+    "exponents": CLEAN.replace(",1", ",1.00E+00"),
     "kept as text": CLEAN.replace("007", '="007"'),
     "note over two lines": CLEAN.replace("site", "site,note").replace("Lyon", 'Lyon,"a,\nb"'),
     "xlsx": files.workbook(
@@ -103,10 +104,11 @@ def test_a_sheet_is_chosen_when_several_could_be_meant():
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as xlsx"),
         (b"PK\x03\x04" + bytes(99), "not a readable xlsx"),
+        (CLEAN.replace("Lyon", "Évêché").encode() + b"\xe9", "stray bytes"),
         (bytes(range(256)), "not .* text"),
         ('{"samples": []}', "application/json"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_an_unusable_roster_is_refused_with_its_cause(content, cause):
     with pytest.raises(InvalidInput, match=cause):
