@@ -1,4 +1,4 @@
-"""Do 95% intervals cover? Name sections to run only those: fixed, strata, adaptive, stopping."""
+"""Do 95% intervals cover? Name sections to run only those: fixed strata thin adaptive stopping."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +23,9 @@ COHORTS = {
     "nwtco": [[2166, 175], [1026, 90], [211, 72], [166, 122]],
     "rotterdam": [[899, 559, 72], [74, 86, 20], [384, 560, 169], [30, 86, 43]],
 }
+
+# No effect, and an unadjusted difference of 0.52: the table on which thin results mislead most.
+ALL_CONFOUNDING = np.array([[0.32, 0.02], [0.08, 0.08], [0.08, 0.08], [0.02, 0.32]])
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Trial:
             revealed = revealed + rng.multinomial(order.astype(int), p / a[..., None])
             if self.stop_at or wave == self.waves:
                 found = estimate(design, Tests.of(design, revealed))
-                if accuracy_reached(design, found):
+                if accuracy_reached(design, Tests.of(design, revealed), found):
                     break
         return found.effects, revealed.sum()
 
@@ -103,6 +106,12 @@ def strata(pool: ProcessPoolExecutor, rng: np.random.Generator) -> None:
                 report(pool, f"{count} strata, {name}", tables, Trial(tests, 50, people=20_000))
 
 
+def thin(pool: ProcessPoolExecutor, rng: np.random.Generator) -> None:
+    for count, levels, tests in ((2, 2, 120), (8, 2, 400), (50, 2, 2000), (1, 32, 800)):
+        twice = np.tile(ALL_CONFOUNDING, (2, count, 1, levels // 2))
+        report(pool, f"all confounding, {count} strata, k = {levels}", twice, Trial(tests, 400))
+
+
 def families(rng: np.random.Generator) -> dict[str, Floats]:
     real = pancancer()
     # Where an arm wholly lacks a level there is no true ATE to cover.
@@ -136,7 +145,7 @@ def stopping(pool: ProcessPoolExecutor, rng: np.random.Generator) -> None:
 
 def main() -> None:
     with ProcessPoolExecutor() as pool:
-        for section in (fixed, strata, adaptive, stopping):
+        for section in (fixed, strata, thin, adaptive, stopping):
             if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 section(pool, np.random.default_rng(3))
 

@@ -5,18 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core import overlap
 from core.design import Design, Tests
-from core.tables import Bools, Floats, Names, Notice, by_arm, listing, ratio
+from core.overlap import FEW_RESULTS
+from core.tables import ARMS, Floats, Names, Notice, by_arm, listing, ratio
 
-FEW_RESULTS = 5
-# Positivity looks to fail when an arm has a level at under 1/50 of the other arm's rate, though
-# at that rate its tests would have found the level 8 times.
-POSITIVITY_RATIO = 0.02
-POSITIVITY_EVIDENCE = 8
+SMALL_ARM = 10
 COMMON_FAILURE_RATE = 0.1
 # χ² at p = 0.01, by degrees of freedom.
 _CHI_SQUARE = {1: 6.635, 2: 9.210, 3: 11.345}
-_ARMS = ("untreated", "treated")
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,8 @@ def doubts(design: Design, tests: Tests) -> list[Notice]:
     """Every reason why an estimate from these results is provisional."""
     return [
         *_few_results(design, tests.revealed.sum(axis=-1)),
-        *_overlap(design, tests.revealed),
+        *_small_arms(design),
+        *overlap.result_notices(design, tests.revealed),
         *empty_arm_notices(design),
         *_failures(tests.revealed.sum(axis=(0, 2)), tests.failed.sum(axis=0)),
     ]
@@ -68,7 +66,7 @@ def unseen_level_notices(names: Names, revealed: Floats) -> Iterator[Notice]:
 def empty_arm_notices(design: Design) -> Iterator[Notice]:
     empty = np.argwhere(by_arm(design.cohort.sizes) == 0)
     if len(empty):
-        strata = [f"nobody is {_ARMS[t]}{design.names.within(x)}" for x, t in empty]
+        strata = [f"nobody is {ARMS[t]}{design.names.within(x)}" for x, t in empty]
         yield Notice(
             "empty_arm",
             f"No effect can be learned where an arm is empty: {listing(strata)}. The overall "
@@ -79,13 +77,7 @@ def empty_arm_notices(design: Design) -> Iterator[Notice]:
 def guess_notices(design: Design, revealed: Floats) -> Iterator[Notice]:
     if design.guess is None:
         return
-    rates = _arm_rates(design, design.guess)
-    if (lacking := (rates == 0) & (rates[:, ::-1] > 0) & _peopled_arms(design)).any():
-        yield Notice(
-            "positivity",
-            f"By the guess q, {_absences(design.names, lacking)}. No number of tests can show "
-            "the effect there, and the predicted accuracy leaves that out.",
-        )
+    yield from overlap.guess_notices(design)
     expected = revealed.sum(axis=-1, keepdims=True) * design.guess
     # Four standard deviations, and a margin for small counts.
     if (off := (np.abs(revealed - expected) > 4 * np.sqrt(expected) + 3).any(axis=-1)).any():
@@ -112,58 +104,14 @@ def _few_results(design: Design, tested: Floats) -> Iterator[Notice]:
         )
 
 
-def _overlap(design: Design, revealed: Floats) -> Iterator[Notice]:
-    seen = revealed[:, :2] + revealed[:, 2:]
-    if (absent := (seen == 0) & (seen[:, ::-1] > 0) & _peopled_arms(design)).any():
-        yield Notice(
-            "empty_stratum",
-            f"Among those tested, {_absences(design.names, absent)}. With no risk to observe "
-            "there, the estimate leans on the arm's overall outcome rate.",
-        )
-    rates = _arm_rates(design, ratio(revealed, revealed.sum(axis=-1, keepdims=True)))
-    names, failing = design.names, _fails_positivity(seen, rates)
-    if not failing.any() and len(seen) > 1:
-        # Thin strata may each lack the evidence that they have together.
-        weights = by_arm(design.cohort.shares)[..., None]
-        rates = (rates * weights).sum(axis=0, keepdims=True) / weights.sum(axis=0)
-        names = Names(names.levels)
-        failing = _fails_positivity(seen.sum(axis=0, keepdims=True), rates)
-    if failing.any():
-        yield Notice(
-            "positivity",
-            f"Positivity looks to fail: {_absences(names, failing, 'almost ')}. The effect there "
-            "cannot be learned from this cohort, however many are tested. Merge that level, or "
-            "study only the levels that both arms have.",
-        )
-
-
-def _fails_positivity(seen: Floats, rates: Floats) -> Bools:
-    other = rates[:, ::-1]
-    return np.asarray(
-        (rates < POSITIVITY_RATIO * other)
-        & (seen.sum(axis=-1, keepdims=True) * other >= POSITIVITY_EVIDENCE)
-        & (seen[:, ::-1] >= POSITIVITY_EVIDENCE)
-    )
-
-
-def _arm_rates(design: Design, q: Floats) -> Floats:
-    """P(z | t, x), of shape (strata, 2, levels)."""
-    p = design.cohort.shares[..., None] * q
-    arms = p[:, :2] + p[:, 2:]
-    return ratio(arms, arms.sum(axis=-1, keepdims=True))
-
-
-def _peopled_arms(design: Design) -> Bools:
-    return (by_arm(design.cohort.sizes) > 0)[..., None]
-
-
-def _absences(names: Names, absent: Bools, almost: str = "") -> str:
-    return listing(
-        [
-            f"{almost}nobody {_ARMS[t]} has level {names.levels[z]!r}{names.within(x)}"
-            for x, t, z in np.argwhere(absent)
-        ]
-    )
+def _small_arms(design: Design) -> Iterator[Notice]:
+    for arm, people in zip(ARMS, by_arm(design.cohort.capacity).sum(axis=0), strict=True):
+        if people < SMALL_ARM:
+            yield Notice(
+                "small_arm",
+                f"The cohort has under {SMALL_ARM} {arm} people, so the standard error is "
+                "unreliable however many are tested. Go by the interval.",
+            )
 
 
 def _failures(called: Floats, failed: Floats) -> Iterator[Notice]:

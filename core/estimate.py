@@ -17,9 +17,12 @@ from core.diagnostics import (
 from core.effects import Effect, Effects, overall_effects, stratum_effects
 from core.estimators import estimate_q
 from core.tables import Notice
-from core.uncertainty import posterior_draws, variance_parts
+from core.uncertainty import posterior_draws, relative_bias, variance_parts
 
 Status = Literal["waiting", "provisional", "ready"]
+
+# In standard deviations.
+NOTABLE_BIAS = 0.5
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,12 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
     effects = overall_effects(cohort, q, tested, draws, design.delta)
     parts = variance_parts(cohort, q, tested, backdoor.ate_gradient(backdoor.fit(p)))
     reasons = [*doubts(design, tests), *other_doubts]
+    if abs(relative_bias(draws.ate)) > NOTABLE_BIAS:
+        message = (
+            "The results are spread so thinly over the strata and levels that the estimate is "
+            "biased. The interval is widened for that. Merge strata or levels, or test more."
+        )
+        reasons.append(Notice("thin_results", message))
     notices = [*reasons, *unseen_level_notices(design.names, tests.revealed)]
     if effects.odds_ratio is None:
         undefined = "odds ratio is" if effects.risk_ratio else "ratios and the E-value are"

@@ -29,13 +29,16 @@ def pooled(revealed: Floats) -> Floats:
 def smoothed(cohort: Cohort, revealed: Floats) -> Floats:
     """Add κ pseudo-results shaped like the pooled shares, and half of one spread evenly.
 
-    If the groups' q scatter as Dirichlet(κ · pooled), Pearson's χ² per level grows like m₀ / κ,
-    where m₀ = M − Σ m² / M for groups of m results and M in all. So κ = m₀ / χ², with χ² held
-    at or above 3, its mean when the groups do not differ. Groups that plainly differ, as under
-    strong confounding, are hardly shrunk. Only untested people are smoothed, so testing everyone
-    still gives the full-data ATE.
+    If the groups' q scatter as Dirichlet(κ · pooled), Pearson's χ² for two levels grows like
+    m₀ / κ, where m₀ = M − Σ m² / M for groups of m results and M in all. So κ = m₀ / χ², with χ²
+    held at or above its mean when the groups do not differ. Groups that plainly differ, as under
+    strong confounding, are hardly shrunk.
+
+    Shrinking biases every level and stratum the same way, so they share the pseudo-results: χ²
+    grows with the levels, and each of S strata gets 1/S. Only untested people are smoothed, so
+    testing everyone still gives the full-data ATE.
     """
-    levels = revealed.shape[-1]
+    strata, _, levels = revealed.shape[-3:]
     tested = revealed.sum(axis=-1, keepdims=True)
     everyone = tested.sum(axis=-2, keepdims=True)
     shares = pooled(revealed)
@@ -43,7 +46,7 @@ def smoothed(cohort: Cohort, revealed: Floats) -> Floats:
     chi_square = ratio((revealed - expected) ** 2, expected).sum(axis=(-2, -1), keepdims=True)
     seen = (revealed.sum(axis=-2, keepdims=True) > 0).sum(axis=-1, keepdims=True)
     m0 = everyone - ratio((tested**2).sum(axis=-2, keepdims=True), everyone)
-    kappa = m0 / np.maximum(chi_square / np.maximum(seen - 1, 1), 3)
-    q = (revealed + kappa * shares + 0.5 / levels) / (tested + kappa + 0.5)
+    kappa = m0 / np.maximum(chi_square, 3 * np.maximum(seen - 1, 1))
+    q = (revealed + (kappa * shares + 0.5 / levels) / strata) / (tested + (kappa + 0.5) / strata)
     known = cohort.tested_share(tested[..., 0])[..., None]
     return np.asarray(known * ratio(revealed, tested) + (1 - known) * q)

@@ -10,7 +10,7 @@ from core.bounds import Bounds, deconfounded_only_bounds, policy_bounds
 from core.design import Design, Policy, Tests
 from core.diagnostics import empty_arm_notices, guess_notices
 from core.policies import SHARES, allocate
-from core.prediction import FEWEST_RUNS, MOST_WORK, NEAR_FLOOR, Forecast, Predictor
+from core.prediction import FEWEST_RUNS, MOST_TESTS, MOST_WORK, NEAR_FLOOR, Forecast, Predictor
 from core.tables import Floats, Notice
 
 Assumption = Literal["guess", "results", "flat_prior"]
@@ -128,11 +128,7 @@ def _forecast_notices(
         return
     chosen = policies[design.policy]
     if chosen.tests_needed is None:
-        yield Notice(
-            "cohort_too_small",
-            f"No number of tests in this cohort reaches epsilon = {design.epsilon:g}, so "
-            "tests_needed is null. Ask for an epsilon above best_epsilon, or enlarge the cohort.",
-        )
+        yield _out_of_reach(design)
     elif chosen.tests_needed > budget:
         yield Notice(
             "budget_too_small",
@@ -164,6 +160,17 @@ def _forecast_notices(
             f"{predictor.runs:,} simulated studies are few for delta = {design.delta:g}, so the "
             "predicted figures are rough. Leave a margin of a third or so.",
         )
+
+
+def _out_of_reach(design: Design) -> Notice:
+    cause = "No number of tests in this cohort reaches"
+    cure = "Ask for an epsilon above best_epsilon, or enlarge the cohort."
+    if design.cohort.unlimited:
+        cause, cure = f"Not even {MOST_TESTS:,} tests reach", "Ask for a larger epsilon."
+    elif design.guess is None:
+        cure += " This averages over what is unknown of q, so more results may change it."
+    message = f"{cause} epsilon = {design.epsilon:g}, so tests_needed is null. {cure}"
+    return Notice("cohort_too_small", message)
 
 
 def _bounds_notice(design: Design) -> Notice:

@@ -10,12 +10,14 @@ SEED = 2021
 def concentration(revealed: Floats) -> Floats:
     """The Dirichlet parameters of q: the results, plus one pseudo-result for each group.
 
-    The pseudo-result is spread evenly over the levels, or with covariates, like the same group's
-    results in the other strata. Spread evenly there too, it would pull every stratum toward
+    Of S strata, each spreads 1/S of it evenly over the levels, and the rest like the same group's
+    results in the other strata. All spread evenly, it would pull every stratum toward
     "no confounding", a bias that adds up over strata while the noise averages out.
     """
-    elsewhere = revealed.sum(axis=-3, keepdims=True) - revealed + 1 / revealed.shape[-1]
-    return np.asarray(revealed + elsewhere / elsewhere.sum(axis=-1, keepdims=True))
+    strata, _, levels = revealed.shape[-3:]
+    elsewhere = revealed.sum(axis=-3, keepdims=True) - revealed + 1 / levels
+    elsewhere /= elsewhere.sum(axis=-1, keepdims=True)
+    return np.asarray(revealed + (1 / levels + (strata - 1) * elsewhere) / strata)
 
 
 def draw_q(alpha: Floats, draws: int, rng: np.random.Generator) -> Floats:
@@ -28,6 +30,12 @@ def draw_a(cohort: Cohort, draws: int, rng: np.random.Generator) -> Floats:
     if cohort.unlimited:
         return repeated(cohort.shares, draws)
     return Cohort(_gammas(np.maximum(cohort.sizes, 0.5), draws, rng)).shares
+
+
+def mean_table(cohort: Cohort, alpha: Floats) -> Floats:
+    """The mean of a · q over the draws above."""
+    a = (cohort if cohort.unlimited else Cohort(np.maximum(cohort.sizes, 0.5))).shares
+    return np.asarray(a[..., None] * alpha / alpha.sum(axis=-1, keepdims=True))
 
 
 def _gammas(alpha: Floats, draws: int, rng: np.random.Generator) -> Floats:

@@ -41,6 +41,10 @@ class Predictor:
         order = canonical_order(tests.revealed, *([] if guess is None else [guess]))
         self.design = replace(design, guess=None if guess is None else guess[..., order])
         self.tests = replace(tests, revealed=tests.revealed[..., order])
+        if guess is not None:
+            # Earlier results are drawn afresh: beside a guess taken as true, their error would be
+            # known, and results that happen to match it would promise any accuracy for nothing.
+            self.tests = replace(tests, revealed=0 * tests.revealed, at_lab=tests.committed)
         wanted = min(max(RUNS, round(200 / design.delta)), 5 * RUNS)
         self.runs = max(min(wanted, MOST_WORK // tests.revealed.size), FEWEST_RUNS)
         self.room = int(min(tests.room.sum(), MOST_TESTS))

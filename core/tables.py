@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 GROUPS = ("y0t0", "y0t1", "y1t0", "y1t1")
+ARMS = ("untreated", "treated")
 
 # Stands in for the size of a group that never runs out; sums of it are still exact in a float.
 _ENDLESS = 2.0**48

@@ -5,18 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from core import backdoor
-from core.posterior import SEED, canonical_order, chunks, concentration, draw_a, draw_q
+from core.posterior import SEED, canonical_order, chunks, concentration, draw_a, draw_q, mean_table
 from core.tables import Cohort, Floats, ratio
 
 DRAWS = 4000
 FEWEST_DRAWS = 1000
 # Draws × table cells; past it the draws are cut to keep the time bounded.
 MOST_WORK = 4_000_000
+# A bias under this many standard deviations costs no coverage.
+HARMLESS_BIAS = 1 / 6
+# The draws understate the bias, since they hardly see the cells that no test found.
+BIAS_ALLOWANCE = 4
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Posterior draws of what a study reports. `strata` holds each stratum's own ATE."""
+    """Posterior draws of what a study reports. `strata` holds each stratum's own ATE.
+
+    Row 0 of each is no draw, but the figure's value at the posterior mean of the table.
+    """
 
     risk_untreated: Floats
     risk_treated: Floats
@@ -57,28 +64,43 @@ def posterior_draws(cohort: Cohort, revealed: Floats, delta: float) -> Draws:
     wanted = min(max(DRAWS, round(100 / delta)), 25 * DRAWS)
     count = max(min(wanted, MOST_WORK // alpha.size), FEWEST_DRAWS)
     rng = np.random.default_rng(SEED)
-    parts = []
-    for size in chunks(count, alpha.size):
-        fitted = backdoor.fit(draw_a(cohort, size, rng)[..., None] * draw_q(alpha, size, rng))
-        weight = fitted.prevalence
-        effects = (weight * (fitted.mu1 - fitted.mu0)).sum(axis=(-2, -1))
-        parts.append(
-            (
-                backdoor.total(weight * fitted.mu0),
-                backdoor.total(weight * fitted.mu1),
-                backdoor.att(fitted),
-                ratio(effects, weight.sum(axis=(-2, -1))),
-            )
-        )
+    parts = [_figures(mean_table(cohort, alpha)[None])] + [
+        _figures(draw_a(cohort, size, rng)[..., None] * draw_q(alpha, size, rng))
+        for size in chunks(count, alpha.size)
+    ]
     return Draws(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+
+def _figures(p: Floats) -> tuple[Floats, ...]:
+    fitted = backdoor.fit(p)
+    weight = fitted.prevalence
+    effects = (weight * (fitted.mu1 - fitted.mu0)).sum(axis=(-2, -1))
+    return (
+        backdoor.total(weight * fitted.mu0),
+        backdoor.total(weight * fitted.mu1),
+        backdoor.att(fitted),
+        ratio(effects, weight.sum(axis=(-2, -1))),
+    )
+
+
+def relative_bias(draws: Floats) -> Floats:
+    """How far noise in the table moves a figure one way, in standard deviations.
+
+    The back-door formula is not linear, so each thinly tested cell biases it a little. Over many
+    strata or levels those biases add up, while the noise averages out.
+    """
+    return ratio(np.median(draws, axis=0) - draws[0], draws.std(axis=0))
 
 
 def interval(draws: Floats, estimate: Floats | float, delta: float) -> tuple[Floats, Floats]:
     """The central 1 − δ of the draws, joined with the same span recentred on the estimate.
 
     The draws and the estimate part ways when results are few, and either may be the one that is
-    off; covering both is what keeps rare levels and thin strata honest.
+    off; covering both is what keeps rare levels and thin strata honest. Where the estimate is
+    plainly biased, the span is also moved against the bias.
     """
     low, middle, high = np.quantile(draws, [delta / 2, 0.5, 1 - delta / 2], axis=0)
-    shift = estimate - middle
-    return low + np.minimum(shift, 0), high + np.maximum(shift, 0)
+    bias = relative_bias(draws)
+    harmful = (bias - np.clip(bias, -HARMLESS_BIAS, HARMLESS_BIAS)) * draws.std(axis=0)
+    centres = np.array([middle, estimate, estimate - BIAS_ALLOWANCE * harmful])
+    return low + (centres.min(axis=0) - middle), high + (centres.max(axis=0) - middle)

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from core.curves import Method, error_curve, work
 from core.design import Policy, Tests
+from core.diagnostics import empty_arm_notices, guess_notices
 from core.plan import budget_notices
 from core.policies import SHARES
 from core.simulation import WAVES
@@ -71,6 +72,7 @@ def simulate(request: SimulationRequest) -> Simulation:
     notices = [
         n for size in (min(budgets), max(budgets)) for n in budget_notices(design, start, size)
     ]
+    notices += [*empty_arm_notices(design), *guess_notices(design, start.revealed)]
     if design.min_per_group == 0 or min(budgets) < (design.cohort.sizes > 0).sum():
         notices.append(
             Notice(

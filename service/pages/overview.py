@@ -35,6 +35,6 @@ def _line(study: Study, stands: Standing) -> dict[str, Any]:
     return {
         **line,
         "status": found.status,
-        "reached": accuracy_reached(study.design, found),
+        "reached": accuracy_reached(study.design, stands.tests, found),
         **headline(study.design, found.effects.ate if found.effects else None),
     }

@@ -118,7 +118,7 @@ class EstimateQuery(Request):
 class Progress(Spending):
     more_needed: int | None = Field(
         description="Tests beyond those at the lab that the wanted accuracy takes. Null if no "
-        "number would do."
+        "number would do, or if it is too early to tell."
     )
     advice: Advice
     message: str

@@ -160,3 +160,31 @@ def test_failed_tests_are_flagged_when_common_or_uneven(failed, expected):
 )
 def test_e_values_match_a_hand_calculation(ratio, expected):
     assert e_value(Effect(ratio[0], None, *ratio[1:])) == pytest.approx(expected, abs=0.005)
+
+
+NO_EFFECT = np.array([[0.32, 0.02], [0.08, 0.08], [0.08, 0.08], [0.02, 0.32]])
+
+
+def test_many_thin_strata_are_flagged_and_still_covered():
+    rng, a = np.random.default_rng(4), np.tile(NO_EFFECT.sum(axis=1), (50, 1))
+    found = [
+        run(a, rng.multinomial(10, NO_EFFECT / a[..., None]), unlimited=True) for _ in range(40)
+    ]
+    assert all("thin_results" in codes(each) for each in found)
+    assert sum(each.effects.ate.low < 0 < each.effects.ate.high for each in found) >= 33
+
+
+@pytest.mark.parametrize(("strata", "copies"), [(20, 1), (1, 20)])
+def test_smoothing_adds_up_no_bias_over_strata_or_levels(strata, copies):
+    """At level 0 the risks are 1/2 treated and 1/10 untreated; at level 1, 9/10 and 1/2."""
+    revealed = np.tile([[9, 1], [5, 5], [5, 5], [1, 9]], (strata, 1, copies))
+    found = run([[5000, 1000, 1000, 5000]] * strata, revealed, estimator="smoothed")
+    assert found.effects.ate.estimate == pytest.approx(0.4, abs=0.02)
+
+
+def test_a_level_that_is_rare_but_well_seen_is_no_failure_of_positivity():
+    assert codes(run([10**6] * 4, [[5000, 5000], [29_850, 150]] * 2)) == set()
+
+
+def test_a_tiny_arm_is_flagged_though_all_of_it_is_tested():
+    assert "small_arm" in codes(run([100, 4, 100, 0], [[9, 9], [2, 2], [9, 9], [0, 0]]))

@@ -8,6 +8,7 @@ from core.plan import make_plan
 from core.progress import progress
 from service.reproduce.instances import pancancer
 from service.reproduce.measure import measure
+from tests.reference import ROTTERDAM_NODES
 from tests.support import design_of
 
 A = np.array([0.45, 0.15, 0.1, 0.3])
@@ -91,3 +92,37 @@ def test_the_stopping_signal(people, each, budget, advice):
     assert (found.advice, found.left) == (advice, budget - 4 * each)
     assert (found.more_needed == 0) == (advice == "accuracy_reached")
     assert (found.more_needed is None) == (advice == "cohort_too_small")
+
+
+TCGA = np.array([[7763, 67], [293, 26], [104, 215], [11, 181]], dtype=float)
+
+
+def advice(table, revealed, epsilon):
+    design = design_of(np.sum(table, axis=1), epsilon=epsilon)
+    tests = core.Tests.of(design, np.array([revealed], dtype=float))
+    return progress(design, tests, estimate(design, tests), int(np.sum(revealed)), 10**4).advice
+
+
+@pytest.mark.parametrize("revealed", [[[0, 0]] * 4, [[48, 0], [29, 2], [2, 0], [2, 17]]])
+def test_a_study_that_can_succeed_is_not_told_to_give_up_early(revealed):
+    assert advice(TCGA, TCGA, 0.03) == "accuracy_reached"
+    assert advice(TCGA, revealed, 0.03) == "go_on"
+
+
+def test_a_study_whose_interval_cannot_get_there_is_told_to_give_up():
+    half = np.r_[(TCGA[:1] / 2).round(), TCGA[1:]]
+    assert advice(TCGA, TCGA, 0.021) == advice(TCGA, half, 0.021) == "cohort_too_small"
+
+
+def test_failed_positivity_ends_a_study_only_if_it_concerns_enough_people():
+    assert (
+        advice(ROTTERDAM_NODES, (np.array(ROTTERDAM_NODES) / 2).round(), 0.3) == "cohort_too_small"
+    )
+    rare = np.array([[39_800, 200], [40_000, 0], [39_800, 200], [40_000, 0]])
+    assert advice(rare, rare / 10, 0.05) == "accuracy_reached"
+
+
+def test_results_that_match_the_guess_promise_no_more_than_their_number():
+    design = design_of(A, unlimited=True, guess=Q[None])
+    found = plan(design, 0, 20 * Q[None]).policies["owsp"].epsilon_at_budget
+    assert found == pytest.approx(np.quantile(brute_force_errors([20] * 4), 0.95), rel=0.08)

@@ -1,0 +1,109 @@
+"""Positivity: whether both arms occur at every level, as the back-door formula needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.design import Design
+from core.tables import ARMS, Bools, Cohort, Floats, Names, Notice, by_arm, listing, ratio
+
+FEW_RESULTS = 5
+# Positivity looks to fail when an arm has a level at under 1/50 of the other arm's rate, though
+# at that rate its tests would have found the level 8 times.
+RATIO = 0.02
+EVIDENCE = 8
+# That is settled once three more finds in each group would leave the rate under a tenth.
+SETTLED_RATIO = 0.1
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Where an arm seems to lack a level, by (stratum, t, level), and the cohort's share there."""
+
+    names: Names
+    where: Bools
+    share: float
+    settled_share: float
+
+
+def find_gap(design: Design, revealed: Floats) -> Gap:
+    gap = _gap(design, revealed)
+    if gap.where.any() or len(revealed) == 1:
+        return gap
+    # Thin strata may each lack the evidence that they have together.
+    cohort = Cohort(design.cohort.sizes.sum(axis=0, keepdims=True), design.cohort.unlimited)
+    whole = replace(design, cohort=cohort, names=Names(design.names.levels))
+    return _gap(whole, revealed.sum(axis=0, keepdims=True))
+
+
+def _gap(design: Design, revealed: Floats) -> Gap:
+    cohort, tested = design.cohort, revealed.sum(axis=-1)
+    q = ratio(revealed, tested[..., None])
+    seen, rates = _over_outcomes(revealed), _arm_rates(cohort, q)
+    other = rates[:, ::-1]
+    thin = (tested < np.minimum(FEW_RESULTS, cohort.capacity)).astype(np.float64)
+    where = (
+        (rates < RATIO * other)
+        & (by_arm(thin) == 0)[..., None]
+        & (seen < EVIDENCE)
+        & (seen[:, ::-1] >= EVIDENCE)
+        & (by_arm(tested)[..., None] * other >= EVIDENCE)
+    )
+    unseen = ratio(3 * (1 - cohort.tested_share(tested)), tested)[..., None]
+    settled = where & (_arm_rates(cohort, q + unseen) < SETTLED_RATIO * other)
+    prevalence = (cohort.shares[..., None] * q).sum(axis=1)
+    shares = (float(prevalence[each.any(axis=1)].sum()) for each in (where, settled))
+    return Gap(design.names, where, *shares)
+
+
+def result_notices(design: Design, revealed: Floats) -> Iterator[Notice]:
+    if (absent := _in_one_arm_only(design.cohort, _over_outcomes(revealed))).any():
+        yield Notice(
+            "empty_stratum",
+            f"Among those tested, {_absences(design.names, absent)}. With no risk to observe "
+            "there, the estimate leans on the arm's overall outcome rate.",
+        )
+    if (gap := find_gap(design, revealed)).where.any():
+        yield Notice(
+            "positivity",
+            f"Positivity looks to fail: {_absences(gap.names, gap.where, 'almost ')}. "
+            f"{'If further tests bear that out, the' if gap.settled_share < gap.share else 'The'} "
+            f"effect in that {100 * gap.share:.2g}% of the cohort cannot be learned from it. Merge "
+            "that level, or study only the levels that both arms have.",
+        )
+
+
+def guess_notices(design: Design) -> Iterator[Notice]:
+    if design.guess is None:
+        return
+    lacking = _in_one_arm_only(design.cohort, _arm_rates(design.cohort, design.guess))
+    if lacking.any():
+        yield Notice(
+            "positivity",
+            f"By the guess q, {_absences(design.names, lacking)}. No number of tests can show "
+            "the effect there, and the predicted accuracy leaves that out.",
+        )
+
+
+def _over_outcomes(table: Floats) -> Floats:
+    return table[:, :2] + table[:, 2:]
+
+
+def _arm_rates(cohort: Cohort, q: Floats) -> Floats:
+    """P(z | t, x), of shape (strata, 2, levels)."""
+    a = cohort.shares
+    return ratio(_over_outcomes(a[..., None] * q), by_arm(a)[..., None])
+
+
+def _in_one_arm_only(cohort: Cohort, arms: Floats) -> Bools:
+    return np.asarray((arms == 0) & (arms[:, ::-1] > 0) & (by_arm(cohort.sizes) > 0)[..., None])
+
+
+def _absences(names: Names, absent: Bools, almost: str = "") -> str:
+    return listing(
+        [
+            f"{almost}nobody {ARMS[t]} has level {names.levels[z]!r}{names.within(x)}"
+            for x, t, z in np.argwhere(absent)
+        ]
+    )
