@@ -122,6 +122,7 @@ def create_key(
 
     with _database() as database:
         typer.echo(keys.create(database, name, role, study))
+        typer.echo(f"The key is for the service that uses {database.name}.", err=True)
 
 
 @keys_app.command("list")

@@ -24,6 +24,8 @@ class Client:
         timeout: float = 300.0,
         transport: httpx.BaseTransport | None = None,
     ) -> None:
+        if not url.lower().startswith(("http://", "https://")):
+            raise ValueError(f"The URL must start with http:// or https://, and {url!r} does not.")
         http = httpx.Client(
             base_url=f"{url.rstrip('/')}/v1",
             headers={"Authorization": f"Bearer {key.strip()}"} if key else None,

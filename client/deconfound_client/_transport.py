@@ -5,6 +5,7 @@ import os
 import random
 import uuid
 from collections.abc import Callable, Iterator, Mapping
+from json import dumps
 from pathlib import Path
 from time import sleep
 from typing import Any
@@ -26,7 +27,11 @@ class Transport:
         self.http, self.retries = http, retries
 
     def call(self, method: str, path: str, json: Any = None, **query: Any) -> Any:
-        return self.send(method, path, query, lambda: {"json": json})
+        if json is None:
+            return self.send(method, path, query, dict)
+        # NaN is let through, so that the service's answer names the field that holds it.
+        content, headers = dumps(json, default=_plain), {"Content-Type": "application/json"}
+        return self.send(method, path, query, lambda: {"content": content}, headers)
 
     def upload(
         self,
@@ -87,6 +92,13 @@ class Transport:
                 raise Unavailable(message) from failure
             sleep(wait * random.uniform(1, 1.5))
             attempt += 1
+
+
+def _plain(value: Any) -> Any:
+    """The numbers and arrays of numpy and pandas, as Python's own."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"A value of type {type(value).__name__} cannot be sent as JSON.")
+    return value.tolist()
 
 
 def _chunks(file: File, size: int, progress: OnProgress | None) -> Iterator[bytes]:

@@ -51,6 +51,7 @@ def upgrade() -> None:
         sa.Column("cell", sa.Integer(), nullable=False),
         sa.Column("state", sa.SmallInteger(), nullable=False),
         sa.Column("wave", sa.Integer(), nullable=True),
+        sa.Column("unavailable", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("study", "rank", "sample_id", name="pk_samples"),
         sqlite_with_rowid=False,
     )
@@ -92,6 +93,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("study", "number", name="pk_ledger"),
     )
     op.create_index("ix_ledger_study_sample_id", "ledger", ["study", "sample_id"])
+    op.create_table(
+        "file_rows",
+        sa.Column("study", sa.Integer(), nullable=False),
+        sa.Column("mark", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["study"], ["studies.key"], name="fk_file_rows_study", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("study", "mark", name="pk_file_rows"),
+    )
     op.create_table(
         "orders",
         sa.Column("study", sa.Integer(), nullable=False),

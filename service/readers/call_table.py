@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from service.errors import Fault, InvalidInput
 from service.readers.records import NO_CALL_GIVEN, Call, CallOptions, marker_error
 from service.readers.source import Source
 from service.readers.table import ID_COLUMNS, Header, Table, column_key, open_table
-from service.readers.values import MISSING, binary, identifier, plain
+from service.readers.values import binary, identifier, plain
 
 CALL_COLUMNS = ("call", "genotype", "genotype call", "result", "z", "value", "level")
 MARKER_COLUMNS = (
     *("marker", "marker name", "snp name", "snp id", "snp", "rsid", "assay id", "assay name"),
     *("snp assay name", "assay", "ncbi snp reference", "gene", "target", "target name", "locus"),
+    *("variant", "variant id", "test name", "test code"),
 )
 _ALLELE = re.compile(r"allele([12])(forward|top|ab|plus|design|)")
 _CONTROL = re.compile(r"ntc|no template control|(negative|positive)[ _]control.*|pc_allele.*")
@@ -63,14 +65,15 @@ def _calls(table: Table, options: CallOptions) -> Iterator[Call]:
             "value_column", f"The alleles are on several strands: {strands}. Choose one."
         )
     values = [header.index(name) for name in names]
-    sample, markers = header.index(options.id_column, ID_COLUMNS), _marker_columns(header, options)
+    sample = header.index(options.id_column, ID_COLUMNS)
+    markers = _marker_columns(header, options, {sample, *values})
     omit, task = header.find("omit"), header.find("task")
     wanted = plain(options.marker) if options.marker and markers else None
     seen: dict[int, dict[str, str]] = {column: {} for column in markers}
     matched = False
     for number, row in table.rows:
         cells = [cell.strip() for cell in row] + [""] * (len(header.names) - len(row))
-        if not any(cells) or cells[sample] == header.names[sample]:
+        if not any(cells) or header.repeated_by(number, cells, sample):
             continue
         for column in markers:
             if cells[column] and len(seen[column]) < 1000:
@@ -90,25 +93,39 @@ def _calls(table: Table, options: CallOptions) -> Iterator[Call]:
             for c in (sample_id, *parts, cells[task] if task is not None else "")
         ):
             skip = "control"
-        elif all(plain(part) in MISSING for part in parts):
+        elif all(plain(part) in options.missing for part in parts):
             skip = NO_CALL_GIVEN
         failed = len(parts) == 2 and (parts == ["-", "-"] or "" in parts)
         place = Fault("", row=number, column=header.names[values[0]])
+        if len(values) == 1 and values[0] == len(header.names) - 1:
+            _refuse_split_call(place, cells[values[0] :])
         yield Call(place, sample_id, () if failed else ("/".join(parts),), skip=skip)
     most = list(max(seen.values(), key=len, default={}).values())
     if (wanted and not matched) or (not wanted and len(most) > 1):
         raise marker_error(options.marker, most)
 
 
-def _marker_columns(header: Header, options: CallOptions) -> list[int]:
+def _refuse_split_call(place: Fault, cells: list[str]) -> None:
+    """Rows may be longer than the header, but the G of an unquoted G,A would read as GG."""
+    if len(cells) > 1 and all(re.fullmatch("[ACGTacgt]", cell) for cell in cells[:2]):
+        message = (
+            "A second allele lies beyond the last column. Quote the call, or name that column."
+        )
+        raise InvalidInput.listing([replace(place, message=message)])
+
+
+def _marker_columns(header: Header, options: CallOptions, taken: set[int]) -> list[int]:
     if _is_wide(header, options):
         return []
     names = [options.marker_column] if options.marker_column else MARKER_COLUMNS
-    columns = [column for name in names for column in header.matches(name)]
-    if options.marker and not columns and not options.marker_optional:
+    columns = [column for name in names for column in header.matches(name) if column not in taken]
+    # Any further column might name another marker than the study's.
+    unmistakable = options.value_column or sum(map(bool, header.names)) == len(taken)
+    if options.marker and not columns and not (options.marker_optional and unmistakable):
         raise InvalidInput.at(
             "marker",
             f"No column is named {options.marker!r}, and none names each row's marker. Give that "
-            "one as `marker_column`, or leave `marker` out.",
+            "one as `marker_column`. If all rows are of this marker, give `value_column` and no "
+            "`marker`.",
         )
     return columns

@@ -1,6 +1,6 @@
 """Calls from a FHIR R4 Observation, Bundle or DiagnosticReport."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from pydantic_core import from_json
@@ -57,6 +57,16 @@ class _Found(NamedTuple):
     def is_genetic(self) -> bool:
         return bool({VARIANT, GENOTYPE} & set(self.observation.code.words))
 
+    @property
+    def is_genotype(self) -> bool:
+        return GENOTYPE in self.observation.code.words
+
+    @property
+    def tested(self) -> Hashable:
+        return self.is_genotype, frozenset(
+            name for names in self.markers.values() for name in names
+        )
+
     def concerns(self, marker: str) -> bool:
         names = [name for words in self.markers.values() for name in words if self.is_genetic]
         return plain(marker) in map(plain, names + self.observation.code.words)
@@ -76,15 +86,41 @@ def read(source: Source, options: CallOptions) -> Iterator[Call]:
                 reports[member] = node, report
     found = [_found(node) for node in nodes if node.kind == "Observation"]
     calls = [
-        (
-            GENOTYPE in observation.code.words,
-            _call(node, observation, *reports.get(node, (node, None))),
-        )
-        for node, observation, _ in _select(found, options)
+        (each, _call(each.node, each.observation, *reports.get(each.node, (each.node, None))))
+        for each in _select(found, options)
     ]
+    return _standing(calls)
+
+
+def _standing(calls: list[tuple[_Found, Call]]) -> Iterator[Call]:
+    """Leave out the results that others in the same file outrank."""
+    acting = [(found, call) for found, call in calls if not call.skip]
+    revised = {
+        (call.sample_id, found.observation.id) for found, call in acting if call.action != "result"
+    }
+    withdrawn = {
+        (call.sample_id, found.observation.id)
+        for found, call in acting
+        if call.action == "retraction"
+    }
+    corrected = {
+        (call.sample_id, found.tested) for found, call in acting if call.action == "correction"
+    }
+
+    def outdated(found: _Found, call: Call) -> bool:
+        own = found.observation.id and (call.sample_id, found.observation.id)
+        if call.action == "result":
+            return own in revised or (call.sample_id, found.tested) in corrected
+        return call.action == "correction" and own in withdrawn
+
+    calls = [each for each in calls if not outdated(*each)]
     # A sample's genotype sums up the variants that it was derived from.
-    genotyped = {call.sample_id for is_genotype, call in calls if is_genotype and not call.skip}
-    return (call for is_genotype, call in calls if is_genotype or call.sample_id not in genotyped)
+    genotyped = {
+        call.sample_id
+        for found, call in calls
+        if found.is_genotype and not call.skip and call.action != "retraction"
+    }
+    return (call for found, call in calls if found.is_genotype or call.sample_id not in genotyped)
 
 
 def _document(source: Source) -> object:

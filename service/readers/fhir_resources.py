@@ -52,6 +52,7 @@ class Finding(Element):
 
 
 class Observation(Finding):
+    id: str | None = None
     status: str
     component: list[Finding] = []
     data_absent_reason: Concept | None = None

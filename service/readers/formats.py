@@ -1,5 +1,6 @@
 """Tell a lab file's format from its bytes. A new format is one more module in FORMATS."""
 
+import re
 from itertools import islice
 
 from service import limits
@@ -12,6 +13,11 @@ FORMATS = ((vcf.recognises, vcf.read), (fhir.recognises, fhir.read))
 
 
 def read_calls(source: Source, options: CallOptions) -> list[Call]:
+    if re.match(r"<\?xml|<[A-Z]\w+ xmlns|\[\s*\{", source.start):
+        raise InvalidInput.at(
+            "body",
+            "XML and JSON lists are not read. Send a table, a VCF, or FHIR as a JSON Bundle.",
+        )
     read = next((read for recognises, read in FORMATS if recognises(source)), call_table.read)
     calls = list(islice(read(source, options), limits.RESULTS_IN_BATCH + 1))
     if len(calls) > limits.RESULTS_IN_BATCH:

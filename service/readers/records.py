@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from core.tables import listing
 from service.errors import Fault, InvalidInput
+from service.readers.values import MISSING
 
 Zygosity = Literal["absent", "present", "heterozygous", "homozygous"]
 Action = Literal["result", "correction", "retraction"]
@@ -23,6 +24,7 @@ class CallOptions:
     marker_column: str | None = None
     sheet: str | None = None
     marker_optional: bool = False
+    missing: frozenset[str] = MISSING
 
 
 class Call(NamedTuple):

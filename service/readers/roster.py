@@ -15,13 +15,14 @@ from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.roster_columns import Coding, Stratifier
 from service.readers.source import Source
 from service.readers.table import ID_COLUMNS, Header, Table, open_table
-from service.readers.values import MISSING, binary, identifier, plain
+from service.readers.values import MISSING, UNKNOWN, binary, identifier, plain
 from service.readers.workbook import TOO_MANY_ROWS
 
 OUTCOME_COLUMNS = ("outcome", "y")
 TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
 _PIECE = 50_000
 _REMEMBERED = 100_000
+_NO_IDS = MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"}
 _LEAVE_OUT = "To leave such rows out, pass skip_bad_rows=true."
 
 
@@ -37,6 +38,7 @@ class RosterOptions:
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
     sheet: str | None = None
+    no_result: frozenset[str] = MISSING
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class _Faults:
 
 class _Reading:
     def __init__(self, header: Header, options: RosterOptions) -> None:
-        self.names, self.options = header.names, options
+        self.header, self.names, self.options = header, header.names, options
         self.sample = header.index(options.id_column, ID_COLUMNS)
         self.columns = [
             header.index(options.outcome_column, OUTCOME_COLUMNS),
@@ -107,6 +109,13 @@ class _Reading:
             )
         self.outcome = Coding("outcome", self.names[self.columns[0]], options.outcome_value)
         self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
+        self.missing = [
+            *(
+                UNKNOWN - set(map(plain, wanted))
+                for wanted in (options.outcome_value, options.treatment_value)
+            ),
+            *[MISSING] * len(options.covariate_column),
+        ]
         self.stratifier = Stratifier(options.covariate_column)
         self.results = [header.index(name) for name in options.result_column]
         self.unavailable_column = header.find(options.unavailable_column)
@@ -126,11 +135,14 @@ class _Reading:
             if len(row) != width and not self._fit(number, row):
                 continue
             sample_id, values = identifier(row[sample]), describing(row)
-            if not (0 < len(sample_id) <= limits.NAME_LENGTH and sample_id.isprintable()):
+            too_long = len(sample_id) > limits.NAME_LENGTH
+            if too_long or sample_id in _NO_IDS or not sample_id.isprintable():
                 self._refuse_id(number, row, sample_id)
                 continue
             cell = remembered.get(values)
             if cell is None:
+                if self.header.repeated_by(number, row, sample):
+                    continue
                 if (cell := self._cell(number, values)) is None:
                     continue
                 if len(remembered) < _REMEMBERED:
@@ -184,15 +196,17 @@ class _Reading:
         return True
 
     def _refuse_id(self, number: int, row: list[str], sample_id: str) -> None:
-        if sample_id:
+        if self.header.repeated_by(number, row, self.sample):
+            return
+        if sample_id not in _NO_IDS:
             message = f"An id is up to {limits.NAME_LENGTH} printable characters."
             self.fatal.add(message, number, self.names[self.sample])
         elif any(cell.strip() for cell in row):
-            self.incomplete.add(f"The id is empty. {_LEAVE_OUT}", number, self.names[self.sample])
+            self.incomplete.add(f"The id is missing. {_LEAVE_OUT}", number, self.names[self.sample])
 
     def _cell(self, number: int, values: tuple[str, ...]) -> int | None:
-        for column, value in zip(self.columns, values, strict=True):
-            if plain(value) in MISSING:
+        for column, value, missing in zip(self.columns, values, self.missing, strict=True):
+            if plain(value) in missing:
                 self.incomplete.add(
                     f"The value is missing. {_LEAVE_OUT}", number, self.names[column]
                 )
@@ -204,7 +218,7 @@ class _Reading:
 
     def _extras(self, number: int, row: list[str]) -> None:
         index, results = len(self.rows), [row[column].strip() for column in self.results]
-        if any(plain(result) not in MISSING for result in results):
+        if any(plain(result) not in self.options.no_result for result in results):
             if len(self.known) == limits.RESULTS_IN_BATCH:
                 raise TooLarge(f"A roster may hold {limits.RESULTS_IN_BATCH:,} known results.")
             self.known[index] = Fault("", row=number, column=self.names[self.results[0]]), results

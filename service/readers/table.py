@@ -52,6 +52,22 @@ class Header:
     def has(self, given: str | None, usual: Sequence[str] = ()) -> bool:
         return any(self.matches(name) for name in ([given] if given else usual))
 
+    @cached_property
+    def _words(self) -> set[str]:
+        return {name.casefold() for name in self.names if name}
+
+    def repeated_by(self, number: int, row: list[str], id_column: int) -> bool:
+        """Whether a row is this header again, as in joined files. Another header is refused."""
+        if row[id_column].strip('\ufeff" ').casefold() not in self._words:
+            return False
+        keys = [column_key(cell.strip('\ufeff" ')) for cell in row]
+        if keys[: len(self.keys)] == self.keys:
+            return True
+        if self.keys[id_column] in keys:
+            message = "A second header with other columns starts here. Send each table by itself."
+            raise InvalidInput.listing([Fault(message, row=number)])
+        return False
+
     def index(self, given: str | None, usual: Sequence[str] = ()) -> int:
         """A column that is known to be there."""
         found = self.find(given, usual)

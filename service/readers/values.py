@@ -5,6 +5,8 @@ import unicodedata
 from functools import lru_cache
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
+# An outcome or treatment must be known, so these are missing too.
+UNKNOWN = MISSING | {".", "?", "unknown", "missing", "#value!", "#ref!", "#div/0!", "#name?"}
 _TRUTHS = dict.fromkeys(("0", "no", "n", "false"), 0) | dict.fromkeys(("1", "yes", "y", "true"), 1)
 _FORMULA = re.compile(r"'*[=+\-@]")
 

@@ -46,6 +46,8 @@ def read(source: Source, options: CallOptions) -> Iterator[Call]:
     keys = layout.split(":")
     if keys[0] != "GT":
         raise _malformed(site.row, "This site has no genotypes: its FORMAT does not start with GT.")
+    if not site.rest.endswith("\n") and re.fullmatch("[0-9]+", entries[-1]):
+        raise _malformed(site.row, "The file may be cut short: it ends in one allele, mid-line.")
     alleles = [site.ref, *(site.alt.split(",") if site.alt != "." else [])]
     counted = ((position and position["alt"]) or site.alt).upper().split(",")
     for sample_id, entry in zip(samples, entries, strict=True):
@@ -104,7 +106,7 @@ def _only_match(
     matches: list[_Site] = []
     for site in sites:
         if len(seen) < 1000:
-            seen.append(str(site) if site.ids == "." else site.ids)
+            seen.append(str(site) if site.ids == "." else f"{site.ids} ({site.chrom}:{site.pos})")
         if len(matches) < 10 and (marker is None or _matches(site, marker, position)):
             matches.append(site)
     if len(matches) == 1:

@@ -10,7 +10,7 @@ from core.tables import listing
 from service.context import Context
 from service.errors import Conflict, Fault, InvalidInput
 from service.readers.formats import read_calls
-from service.readers.records import NOT_FINAL, Call, CallOptions
+from service.readers.records import NO_CALL_GIVEN, NOT_FINAL, Call, CallOptions
 from service.readers.source import Upload, opened
 from service.results.reconcile import Report
 from service.results.recording import Batch, receive
@@ -50,7 +50,8 @@ def _options(
 ) -> CallOptions:
     marker = query.marker or interpreter.mapping.marker or (name if several else None)
     columns = query.id_column, query.value_column, query.marker_column
-    return CallOptions(marker, *columns, query.sheet, marker_optional=not (several or query.marker))
+    optional = not (several or query.marker)
+    return CallOptions(marker, *columns, query.sheet, optional, interpreter.missing)
 
 
 def _resolve(
@@ -67,11 +68,15 @@ def _resolve(
             else:
                 usable.append(call._replace(sample_id=found[call.sample_id].sample_id))
         parts.append(_interpret(usable, interpreter))
+    # With another confounder's call beside it, an empty one makes a failed test and is stored.
+    called = {i for i, sample in found.items() if any(sample.sample_id in part for part in parts)}
     for why, ids in batch.skipped.items():
-        batch.skipped[why] = list(dict.fromkeys(ids))
+        kept = [i for i in ids if why != NO_CALL_GIVEN or i not in called]
+        batch.skipped[why] = list(dict.fromkeys(kept))
     if not any(parts) and NOT_FINAL not in batch.skipped:
         seen = [f"{why}: {listing(list(map(repr, ids)), 3)}" for why, ids in batch.skipped.items()]
-        raise InvalidInput.at("body", f"No call in the file can be used ({'; '.join(seen)}).")
+        cure = " If a table has the ids in another column, give `id_column`." * (not found)
+        raise InvalidInput.at("body", f"No call in the file can be used ({'; '.join(seen)}).{cure}")
 
     conflicts: list[Fault] = []
     for sample_id in dict.fromkeys(sample_id for part in parts for sample_id in part):
@@ -135,10 +140,10 @@ def _reports(
 def _standing_call(
     part: list[tuple[Call, int | None]], conflicts: list[Fault]
 ) -> tuple[Call, int] | None:
-    """A correction outranks a first result, and a call outranks a replicate well that failed."""
+    """A sample's calls must agree, but a replicate well that failed yields to one that did not."""
     live = [(call, z) for call, z in part if call.action != "retraction" and z is not None]
-    live = [each for each in live if each[0].action == "correction"] or live
     live = [each for each in live if each[1] != FAILED] or live
+    live.sort(key=lambda each: each[0].action != "correction")
     for call, level in live[1:]:
         if level != live[0][1]:
             both = f"{live[0][0].spellings[0]!r} and {call.spellings[0]!r}"

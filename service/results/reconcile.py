@@ -1,7 +1,9 @@
 """The rules for what a reported result does to the ledger. No I/O happens here."""
 
+import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from hashlib import blake2b
 from typing import NamedTuple
 
 from service.errors import Conflict, Fault, InvalidInput
@@ -22,18 +24,30 @@ class Report(NamedTuple):
     retraction: str | None = None
     undrawn: bool = False
 
+    def mark(self, source: str) -> str:
+        """Stands for this report in the file of that digest. Marks are stored, so it is fixed."""
+        facts = source, self.sample_id, self.level, self.correction, self.retraction
+        return blake2b(json.dumps(facts).encode(), digest_size=16).hexdigest()
+
 
 @dataclass
 class Reconciler:
-    """Takes reports in order. `stamp` is the ledger's last entry number with this batch's marks."""
+    """Takes reports in order.
+
+    `stamp` has the ledger's last entry number, and this batch's number, time, actor and source.
+    `resent` holds the reports that the same file has made before.
+    """
 
     study: Study
     stamp: Entry
     history: defaultdict[str, list[Entry]]
     unnamed: Counter[tuple[int, int]]
+    resent: set[Report]
     entries: list[Entry] = field(default_factory=list)
     duplicates: int = 0
     never_counted: list[str] = field(default_factory=list)
+    superseded: list[str] = field(default_factory=list)
+    reinstated: list[str] = field(default_factory=list)
     _conflicts: list[Fault] = field(default_factory=list)
 
     def take(self, reports: list[Report]) -> None:
@@ -43,25 +57,21 @@ class Reconciler:
                 continue
             past = self.history[report.sample_id]
             current = past[-1] if past and past[-1].kind != "retraction" else None
-            if self._came_before(report, past):
+            if report in self.resent:
+                # A file sent again must not undo what has been corrected since.
                 self.duplicates += 1
+                if not report.retraction and (current and current.level) != report.level:
+                    self.superseded.append(report.sample_id)
             elif report.retraction:
                 self._retract(report, current, past)
             elif current is None:
+                if past and past[-1].level == report.level and past[-1].batch != self.stamp.batch:
+                    self.reinstated.append(report.sample_id)
                 self._add("result", report, reason=report.correction)
             else:
                 self._replace(report, current, past)
         if self._conflicts:
             raise Conflict.listing(self._conflicts)
-
-    def _came_before(self, report: Report, past: list[Entry]) -> bool:
-        """A file sent again must not undo what has been corrected since."""
-        return self.stamp.source is not None and any(
-            entry.source == self.stamp.source
-            and entry.batch != self.stamp.batch
-            and (report.retraction or entry.level == report.level)
-            for entry in past
-        )
 
     def _take_unnamed(self, report: Report) -> None:
         assert report.cell is not None
@@ -101,7 +111,9 @@ class Reconciler:
         elif report.level == FAILED and any(entry.level == FAILED for entry in past):
             self.duplicates += 1
         else:
-            self._conflict(report, f"already has the result {self.study.level_name(current.level)}")
+            where = " earlier in this batch" if current.batch == self.stamp.batch else ""
+            name = self.study.level_name(current.level)
+            self._conflict(report, f"already has the result {name}{where}")
 
     def _withdraw(self, report: Report, current: Entry, reason: str | None) -> None:
         as_stored = report._replace(cell=current.cell, level=current.level)

@@ -1,12 +1,12 @@
 """The one use case in which every batch of results ends, whether it came as JSON or as a file."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from sqlalchemy import Connection
 
-from core.tables import Floats, Notice
+from core.tables import Floats, Notice, listing
 from service import limits
 from service.access.roles import Caller
 from service.context import Context
@@ -14,7 +14,7 @@ from service.errors import Conflict, InvalidInput
 from service.fields import warnings_of
 from service.results.reconcile import Reconciler, Report
 from service.results.schemas import Change, Receipt, ResultQuery, Skipped
-from service.storage import audit, ledger, samples, waves
+from service.storage import audit, file_rows, ledger, samples, waves
 from service.storage.ledger import Entry
 from service.storage.samples import Sample, State
 from service.storage.tables import FAILED, now
@@ -58,21 +58,29 @@ def record(
     key, reports = study.row.key, _screen_undrawn(batch, query)
     number, last_batch = ledger.last(tx, key)
     takes_back = any(report.retraction and not report.sample_id for report in reports)
+    marks = {report: report.mark(batch.source) for report in reports} if batch.source else {}
+    seen = file_rows.known(tx, key, marks.values())
     reconciler = Reconciler(
         study,
         Entry(number, last_batch + 1, now(), caller.name, batch.source),
         ledger.of_samples(tx, key, {report.sample_id for report in reports if report.sample_id}),
         ledger.unnamed(tx, key) if takes_back else Counter(),
+        {report for report, mark in marks.items() if mark in seen},
     )
     reconciler.take(reports)
     entries = reconciler.entries
-    batch.skipped["retracts a result that is not counted"] = reconciler.never_counted
+    batch.skipped["retracts a value that the sample does not have"] = reconciler.never_counted
 
     tallies = ledger.read_tallies(tx, key, len(study.design.cohort.sizes), study.design.levels)
     ledger.apply(tallies, entries)
     if not study.row.has_roster:
         _require_room(tx, study, caller, tallies, entries, reports)
     notices = [*batch.notices, *_notices(tx, study, tallies, entries, batch)]
+    notices += _reversals(reconciler)
+    if not query.dry_run:
+        # A retraction that came before its result must still work when it is sent again.
+        early = set(reconciler.never_counted) - {r.sample_id for r in marks if not r.retraction}
+        file_rows.add(tx, key, {m for r, m in marks.items() if r.sample_id not in early} - seen)
     stored = bool(entries) and not query.dry_run
     if stored:
         ledger.append(tx, key, entries)
@@ -175,13 +183,26 @@ def _notices(
     return notices
 
 
+def _reversals(reconciler: Reconciler) -> Iterator[Notice]:
+    if ids := list(map(repr, reconciler.superseded)):
+        yield Notice(
+            "superseded",
+            f"This file was sent before, and its calls for {listing(ids)} have since been "
+            "replaced or retracted. To restore them, send it with a new `correction` reason.",
+        )
+    if ids := list(map(repr, reconciler.reinstated)):
+        yield Notice("reinstated", f"The retracted value counts again for {listing(ids)}.")
+
+
 def _move_samples(
     tx: Connection, study: Study, entries: list[Entry], roster: dict[str, Sample]
 ) -> None:
     moves = []
     for sample_id, entry in {str(entry.sample_id): entry for entry in entries}.items():
         sample = roster[sample_id]
-        if entry.kind == "retraction":
+        if entry.kind == "retraction" and sample.unavailable:
+            moves.append((sample, State.UNAVAILABLE))
+        elif entry.kind == "retraction":
             moves.append((sample, State.ORDERED if sample.wave else State.FREE))
         elif sample.state != State.KNOWN:
             moves.append((sample, State.REPORTED if sample.wave else State.UNDRAWN))

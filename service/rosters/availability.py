@@ -6,15 +6,10 @@ from service.context import Context
 from service.errors import Conflict, Fault, InvalidInput
 from service.rosters.schemas import Availability, AvailabilityReceipt
 from service.storage import audit, samples
-from service.storage.samples import State
 from service.studies.study import load_open
 
 
 def mark(context: Context, study_id: str, request: Availability) -> AvailabilityReceipt:
-    movable, state = [State.UNAVAILABLE], State.FREE
-    if request.unavailable:
-        movable, state = [State.FREE, State.ORDERED], State.UNAVAILABLE
-
     def change(tx: Connection) -> AvailabilityReceipt:
         study = load_open(tx, study_id)
         if not study.row.has_roster:
@@ -28,10 +23,10 @@ def mark(context: Context, study_id: str, request: Availability) -> Availability
         if faults:
             raise InvalidInput.listing(faults)
         named = set(found.values())
-        moves = [(sample, state) for sample in named if sample.state in movable]
-        samples.move(tx, study.row.key, moves)
-        detail = f"{len(moves)} samples {state.name.lower()}"
+        chosen = [sample for sample in named if sample.unavailable != request.unavailable]
+        samples.set_unavailable(tx, study.row.key, chosen, request.unavailable)
+        detail = f"{len(chosen)} samples {'unavailable' if request.unavailable else 'free'}"
         audit.record(tx, context.caller.name, "mark_unavailable", study_id, detail)
-        return AvailabilityReceipt(changed=len(moves), unchanged=len(named) - len(moves))
+        return AvailabilityReceipt(changed=len(chosen), unchanged=len(named) - len(chosen))
 
     return context.store(study_id, AvailabilityReceipt, change)

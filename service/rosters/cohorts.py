@@ -17,7 +17,7 @@ from service.fields import Counts, Labels, warnings_of
 from service.readers import roster as roster_reader
 from service.readers.roster import Roster, RosterOptions
 from service.readers.source import Upload, opened
-from service.readers.values import MISSING, plain
+from service.readers.values import plain
 from service.results.reconcile import Report
 from service.results.recording import Batch, record
 from service.results.schemas import ResultQuery
@@ -31,6 +31,7 @@ from service.studies.standing import selection_notice
 from service.studies.study import Study, load_open
 
 _NO_COHORT = {"counts": None, "probabilities": None, "strata": None}
+_JSON_OPTIONS = {"undrawn", "skip_bad_rows", "dry_run"}
 
 
 def put_json(
@@ -38,11 +39,13 @@ def put_json(
 ) -> CohortReceipt:
     if (request.cohort() is None) == (request.samples is None):
         raise InvalidInput.at("samples", "Give one of samples, counts, strata and probabilities.")
+    for option in query.model_dump(exclude_defaults=True, exclude=_JSON_OPTIONS):
+        raise InvalidInput.at(option, "This option is for a file. Drop it when sending JSON.")
     if request.samples is None:
         return _put_counts(context, study_id, {n: getattr(request, n) for n in _NO_COHORT}, query)
     study = _replaceable(context, study_id)
     confounders = [each.name for each in study.spec.confounders or []]
-    roster = from_json.read(request.samples, confounders, query.skip_bad_rows)
+    roster = from_json.read(request.samples, confounders, query.skip_bad_rows, _no_result(study))
     return _put_roster(context, study, roster, query, [], relabel=False)
 
 
@@ -50,13 +53,16 @@ def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery
     study = _replaceable(context, study_id)
     if query.result_column and len(query.result_column) != len(study.spec.interpreters()):
         raise InvalidInput.at("result_column", "Give one for each confounder, in their order.")
-    options = RosterOptions(
-        **{each.name: getattr(query, each.name) for each in fields(RosterOptions)}
-    )
+    given = query.model_dump(include={each.name for each in fields(RosterOptions)})
+    options = RosterOptions(**given, no_result=_no_result(study))
     with opened(upload, query.encoding) as source:
         roster = roster_reader.read(source, options)
     notices = source.notices(text for texts in (roster.strata, roster.ids) for text in texts)
     return _put_roster(context, study, roster, query, notices, relabel=True)
+
+
+def _no_result(study: Study) -> frozenset[str]:
+    return frozenset.intersection(*(each.missing for each in study.spec.interpreters().values()))
 
 
 def _put_counts(
@@ -93,7 +99,9 @@ def _put_roster(
             study = load_open(tx, study.row.id)
             _require_untested(tx, study)
             spec, key = respecify(study.spec), study.row.key
-            samples.replace_all(tx, key, roster.ids, ranks, roster.cells, states)
+            samples.replace_all(
+                tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable
+            )
             study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True))
             audit.record(
                 tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
@@ -153,12 +161,12 @@ def _known_results(study: Study, roster: Roster, query: CohortQuery) -> dict[int
             f"The roster holds {len(roster.known):,} known results. They were not drawn at random, "
             "which can bias the estimate. Pass undrawn=accept to use them, or undrawn=skip.",
         )
-    interpreters = study.spec.interpreters().values()
+    interpreters = [(each, each.missing) for each in study.spec.interpreters().values()]
     reports, faults = {}, []
     for index, (place, values) in roster.known.items():
         parts = [
-            FAILED if plain(value) in MISSING else interpreter.level([value])
-            for interpreter, value in zip(interpreters, values, strict=True)
+            FAILED if plain(value) in missing else interpreter.level([value])
+            for (interpreter, missing), value in zip(interpreters, values, strict=True)
         ]
         if None in parts:
             faults.append(replace(place, message=f"Unknown call {values[parts.index(None)]!r}."))

@@ -8,7 +8,12 @@ from service.readers.table import Header, Table
 from service.rosters.schemas import RosterSample
 
 
-def read(samples: list[RosterSample], confounders: list[str], skip_bad_rows: bool) -> roster.Roster:
+def read(
+    samples: list[RosterSample],
+    confounders: list[str],
+    skip_bad_rows: bool,
+    no_result: frozenset[str],
+) -> roster.Roster:
     """Rows are numbered from 1, so row n is samples[n - 1]."""
     results = [f"z{place}" for place in range(max(len(confounders), 1))]
     options = roster.RosterOptions(
@@ -16,6 +21,7 @@ def read(samples: list[RosterSample], confounders: list[str], skip_bad_rows: boo
         result_column=results,
         unavailable_column="unavailable",
         skip_bad_rows=skip_bad_rows,
+        no_result=no_result,
     )
     header = Header(["sample_id", "y", "t", "stratum", "unavailable", *results])
     rows = ((index + 1, _row(index, each, confounders)) for index, each in enumerate(samples))

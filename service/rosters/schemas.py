@@ -91,4 +91,4 @@ class Availability(Request):
 
 class AvailabilityReceipt(BaseModel):
     changed: int
-    unchanged: int = Field(description="Samples that were so already, or that have a result.")
+    unchanged: int = Field(description="Samples that were so already.")

@@ -44,6 +44,13 @@ class Database:
             raise SetupError('PostgreSQL needs its driver: pip install ".[postgres]"') from error
         event.listen(self.engine, "connect", self._configure)
 
+    @property
+    def name(self) -> str:
+        """For messages, so without the password or the options, which may hold one."""
+        if self.is_sqlite:
+            return str(Path(self.url.database or "").resolve())
+        return self.url.set(query={}).render_as_string(hide_password=True)
+
     def _configure(self, connection: Any, _: Any) -> None:
         if self.is_sqlite:
             for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):

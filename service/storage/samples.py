@@ -33,6 +33,7 @@ class Sample(NamedTuple):
     cell: int
     state: int
     wave: int | None  # the last wave that drew it
+    unavailable: bool = False  # outlasts a result, in case that is retracted
 
 
 _SAMPLES = select(*list(samples.c)[1:]).where(samples.c.study == bindparam("study"))
@@ -74,6 +75,7 @@ def replace_all(
     rank: NDArray[np.int64],
     cells: NDArray[Any],
     states: NDArray[Any],
+    unavailable: NDArray[np.bool_],
     drawn_in: NDArray[Any] | None = None,
 ) -> None:
     def rows() -> Iterator[tuple[Any, ...]]:
@@ -81,7 +83,9 @@ def replace_all(
         for part in np.array_split(order, len(order) // 50_000 + 1):
             columns = [column[part].tolist() for column in (rank, ids, cells, states)]
             wave = repeat(None) if drawn_in is None else drawn_in[part].tolist()
-            yield from zip(repeat(study), *columns, wave, strict=False)
+            # As numbers, which the SQLite driver binds much faster than bools.
+            marked = unavailable[part].astype(np.int8).tolist()
+            yield from zip(repeat(study), *columns, wave, marked, strict=False)
 
     clear(tx, study)
     bulk.load_rows(tx, samples, rows())
@@ -134,6 +138,18 @@ def read_stock(tx: Connection, study: int, strata: int) -> Floats:
     return bulk.read_counts(tx, stock, study, strata, len(State))
 
 
+def set_unavailable(tx: Connection, study: int, chosen: list[Sample], unavailable: bool) -> None:
+    if chosen:
+        tx.execute(_MOVE, [{**_where(study, each), "unavailable": unavailable} for each in chosen])
+    idle = (State.FREE, State.ORDERED) if unavailable else (State.UNAVAILABLE,)
+    state = State.UNAVAILABLE if unavailable else State.FREE
+    move(tx, study, [(sample, state) for sample in chosen if sample.state in idle])
+
+
+def _where(study: int, sample: Sample) -> dict[str, Any]:
+    return {"in_study": study, "at_rank": sample.rank, "with_id": sample.sample_id}
+
+
 def move(
     tx: Connection, study: int, moves: Iterable[tuple[Sample, State]], wave: int | None = None
 ) -> None:
@@ -151,8 +167,7 @@ def move(
                 order = sample.wave, sample.cell
                 reported[order] += sign * (each == State.REPORTED)
                 cancelled[order] += sign * (each in (State.FREE, State.UNAVAILABLE))
-        where = {"in_study": study, "at_rank": sample.rank, "with_id": sample.sample_id}
-        rows.append({**where, "state": state.value, "wave": wave or sample.wave})
+        rows.append({**_where(study, sample), "state": state.value, "wave": wave or sample.wave})
     if rows:
         tx.execute(_MOVE, rows)
     bulk.add_counts(tx, stock, study, in_stock)

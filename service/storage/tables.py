@@ -102,6 +102,8 @@ tallies = Table(
     Column("count", BigInteger, nullable=False),
 )
 
+file_rows = Table("file_rows", metadata, _study(), Column("mark", Text, primary_key=True))
+
 waves = Table(
     "waves",
     metadata,
@@ -144,6 +146,7 @@ samples = Table(
     _integer("cell"),
     Column("state", SmallInteger, nullable=False),
     Column("wave", Integer),
+    Column("unavailable", Boolean, nullable=False),
     Index(None, "study", "state", "cell", "rank"),
     sqlite_with_rowid=False,
 )

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from service.errors import InvalidInput
 from service.fields import Name, NameOrNumber, Request
 from service.readers.records import Zygosity
-from service.readers.values import binary, plain
+from service.readers.values import MISSING, binary, plain
 from service.storage.tables import FAILED
 
 NO_CALLS = (
@@ -23,6 +23,9 @@ _WORDS: dict[str, Zygosity] = {
     "heterozygous": "heterozygous",
     "both": "heterozygous",
 }
+# Names of levels that leave no doubt which end of a coding they belong to.
+_NO_COPY = re.compile("0|0/0|no|false|absent|negative|non.?carrier|wild(.?type)?|wt")
+_SOME_COPY = re.compile("[01]/1|yes|true|present|positive|carrier|mutant|mutated")
 _CODED: dict[str, dict[Zygosity, int]] = {
     "carrier": {"absent": 0, "present": 1, "heterozygous": 1, "homozygous": 1},
     "genotype": {"absent": 0, "heterozygous": 1, "homozygous": 2},
@@ -67,6 +70,24 @@ class Interpreter:
         self._loose = dict.fromkeys(map(_key, NO_CALLS), FAILED) | _unambiguous(self._exact.items())
         truths = [binary(name) for name in levels]
         self._yes_no = truths if set(truths) == {0, 1} and len(levels) == 2 else None
+        if mapping.coding:
+            self._check_order(_CODED[mapping.coding], field)
+
+    @property
+    def missing(self) -> frozenset[str]:
+        """The words for an empty cell, less any that name a level, as "null" does for GSTM1."""
+        return frozenset(word for word in MISSING if self.level([word]) in (None, FAILED))
+
+    def _check_order(self, coded: dict[Zygosity, int], field: str) -> None:
+        for level, name in enumerate(self.levels):
+            state = self._zygosity(name, None)
+            misplaced = _NO_COPY if level else _SOME_COPY
+            if misplaced.fullmatch(plain(name)) or (state and coded.get(state, level) != level):
+                raise InvalidInput.at(
+                    f"{field}.coding",
+                    "A coding takes the levels in order, no copy of the variant first, so "
+                    f"{name!r} is out of place. Reorder the levels, or use aliases instead.",
+                )
 
     def level(self, spellings: Sequence[str], zygosity: Zygosity | None = None) -> int | None:
         """The level or FAILED; None if the call is unknown. The first known spelling decides."""

@@ -57,6 +57,6 @@ def read(tx: Connection, study: Study) -> Standing:
 def selection_notice(undrawn: int) -> Notice:
     return Notice(
         "selection",
-        f"{undrawn:,} results are for samples that the service did not draw. If whatever led to "
+        f"The service did not draw {undrawn:,} of the tested samples. If whatever led to "
         "their being tested is related to the confounder, the estimate is biased.",
     )

@@ -80,7 +80,10 @@ def _wave(resolver: Resolver, wave: ExportedWave, at: str) -> StoredWave:
 
 def _run(resolver: Resolver, run: ExportedSamples, at: str) -> tuple[Sample, list[str]]:
     cell = resolver.cell(run.stratum, run.y, run.t, at)
-    return Sample(0, "", cell, State[run.state.upper()], run.wave), run.sample_ids
+    state = State[run.state.upper()]
+    agrees = state >= State.REPORTED or run.unavailable == (state == State.UNAVAILABLE)
+    _require(agrees, at, "its state contradicts `unavailable`")
+    return Sample(0, "", cell, state, run.wave, run.unavailable), run.sample_ids
 
 
 def _check_ledger(study: Study, entries: list[Entry], total: int) -> dict[str, Entry]:

@@ -34,6 +34,7 @@ class ExportedSamples(InGroup):
 
     state: SampleState
     wave: Annotated[Number, Field(ge=1)] | None = None
+    unavailable: Flag = False
     sample_ids: list[Name]
 
 
@@ -105,5 +106,8 @@ class StudyExport(Request):
     results: list[ExportedEntry] = Field(description="The ledger.")
     result_count: Annotated[int, Field(strict=True, ge=0)] = Field(
         description="What the ledger sums to, failed tests included. The import checks it."
+    )
+    file_rows: list[Annotated[str, Field(pattern="^[0-9a-f]{32}$")]] = Field(
+        [], description="Hashes by which the rows of a lab file are known if it is sent again."
     )
     audit: list[ExportedEvent]

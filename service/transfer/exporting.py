@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from service.context import Context
 from service.results.entries import present
-from service.storage import audit, ledger, samples, waves
+from service.storage import audit, file_rows, ledger, samples, waves
 from service.storage.samples import State
 from service.studies.study import Study, load
 from service.transfer.document import ExportedEvent, ExportedOrder, StudyExport
@@ -31,6 +31,7 @@ def export(context: Context, study_id: str) -> StudyExport:
             "waves": [_wave(tx, study, wave) for wave in waves.listed(tx, row.key)],
             "results": [dict(present(study, entry)) for entry in entries],
             "result_count": ledger.changes(entries).total(),
+            "file_rows": file_rows.every(tx, row.key),
             "audit": [
                 {name: event[name] for name in ExportedEvent.model_fields}
                 for event in audit.events(tx, row.id)
@@ -42,15 +43,18 @@ def export(context: Context, study_id: str) -> StudyExport:
 def _roster(tx: Connection, study: Study) -> list[dict[str, Any]]:
     alike = defaultdict(list)
     for sample in samples.everyone(tx, study.row.key):
-        alike[sample.cell, sample.state, sample.wave or 0].append(sample.sample_id)
+        alike[sample.cell, sample.state, sample.wave or 0, sample.unavailable].append(
+            sample.sample_id
+        )
     return [
         {
             **_group(study, cell),
             "state": State(state).name.lower(),
             "wave": wave or None,
+            "unavailable": unavailable,
             "sample_ids": ids,
         }
-        for (cell, state, wave), ids in sorted(alike.items())
+        for (cell, state, wave, unavailable), ids in sorted(alike.items())
     ]
 
 

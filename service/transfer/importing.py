@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from core.tables import Notice
 from service.context import Context
 from service.fields import warnings_of
-from service.storage import audit, ledger, samples, studies, waves
+from service.storage import audit, file_rows, ledger, samples, studies, waves
 from service.storage.studies import StudyRow
 from service.studies import lifecycle
 from service.studies.schemas import NewStudy
@@ -37,6 +37,7 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
         for wave in contents.waves:
             waves.add(tx, row.key, *wave)
         ledger.append(tx, row.key, contents.entries)
+        file_rows.add(tx, row.key, set(document.file_rows))
         for event in document.audit:
             detail = event.detail.removesuffix("(imported)").rstrip()[:900]
             audit.record(
@@ -63,5 +64,6 @@ def _store_roster(tx: Connection, row: StudyRow, contents: Contents) -> None:
         samples.ranks(row.seed, ids),
         cells=np.repeat([run.cell for run in runs], lengths),
         states=np.repeat([run.state for run in runs], lengths),
+        unavailable=np.repeat([run.unavailable for run in runs], lengths),
         drawn_in=np.repeat(np.array([run.wave for run in runs], dtype=object), lengths),
     )

@@ -13,13 +13,14 @@ from service.errors import Conflict
 from service.fields import Page, Paging, Request
 from service.readers.values import as_text
 from service.storage import samples, waves
+from service.storage.samples import State
 from service.studies.study import Study, load
 from service.waves.ordering import find
 
 
 class PickListQuery(Request):
     format: Literal["json", "csv", "xlsx"] = "json"
-    outstanding: bool = Field(False, description="true leaves out the reported and the cancelled.")
+    outstanding: bool = Field(False, description="true leaves out what has been reported.")
 
 
 class PickListSummary(BaseModel):
@@ -30,7 +31,7 @@ class PickListSummary(BaseModel):
 
 
 class PickList(PickListSummary):
-    samples: list[str]
+    samples: list[str] = Field(description="Without the cancelled and the unavailable.")
 
 
 class PickListPage(Page[PickListSummary]):
@@ -55,6 +56,10 @@ def get(context: Context, study_id: str, number: int, outstanding: bool) -> Pick
         if outstanding:
             at_lab = {each.sample_id for each in samples.at_lab(tx, study.row.key, number)}
             ids = [sample_id for sample_id in ids if sample_id in at_lab]
+        elif summary.size < len(ids):
+            found = samples.find(tx, study.row, ids)
+            live = State.ORDERED, State.REPORTED
+            ids = [i for i in ids if found[i].wave == number and found[i].state in live]
     return PickList(**dict(summary), samples=ids)
 
 
@@ -87,6 +92,6 @@ def _summary(tx: Connection, study: Study, row: waves.WaveRow) -> PickListSummar
     return PickListSummary(
         number=row.number,
         created_at=row.created_at,
-        size=sum(order.ordered for order in orders),
+        size=sum(order.ordered - order.cancelled for order in orders),
         outstanding=sum(order.outstanding for order in orders),
     )

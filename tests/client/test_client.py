@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 
 import deconfound_client as client
@@ -158,3 +159,18 @@ def test_a_generated_client_can_run_a_study(stateless, tmp_path):
     subprocess.run(generate, cwd=tmp_path, check=True)
     study = [sys.executable, "-c", GENERATED_STUDY, str(stateless.base_url)]
     assert subprocess.check_output(study, input=ROSTER, cwd=tmp_path, text=True) == "40\n"
+
+
+def test_numpy_values_are_sent_and_a_nan_is_named(service):
+    counts = groups(*np.array([7830, 319, 319, 192]))
+    assert (
+        service.plan(budget=np.int64(400), counts=counts, predict=False)["allocation"]["y0t0"]
+        == 192
+    )
+    with pytest.raises(client.DeconfoundError, match="epsilon"):
+        service.plan(budget=400, counts=counts, epsilon=np.nan)
+
+
+def test_a_url_needs_its_scheme():
+    with pytest.raises(ValueError, match="http://"):
+        client.Client("localhost:8000")

@@ -16,7 +16,9 @@ def run(url, *arguments):
 
 
 def test_keys_are_made_listed_and_revoked(database_url):
-    key = run(database_url, "keys", "create", "robot", "--role", "lab").stdout
+    made = run(database_url, "keys", "create", "robot", "--role", "lab")
+    key = made.stdout
+    assert "service that uses" in made.stderr
     assert key.startswith("dcf_")
     assert len(key.split()) == 1
     assert "exists" in run(database_url, "keys", "create", "robot", "--role", "lab").stderr

@@ -5,7 +5,7 @@ import pytest
 
 from tests import lab_files as files
 from tests.lab_files import ABSENT, PRESENT, bundle, observation
-from tests.support import COUNTS, Study, ok, refused
+from tests.support import COUNTS, Study, codes, ok, refused
 
 GENOTYPES = ["GG", "GA", "AA"]
 
@@ -115,7 +115,8 @@ def test_an_old_file_does_not_undo_a_correction(api):
     ok(study.upload(first))
     refused(study.upload(second), 409)
     ok(study.upload(second, correction="rerun"))
-    assert ok(study.upload(first))["duplicates"] == 1
+    again = ok(study.upload(first))
+    assert (again["duplicates"], codes(again)) == (1, {"superseded"})
     assert study.standing() == {"A": "AA"}
 
 
@@ -169,6 +170,7 @@ def test_several_confounders_are_read_together(api):
         ({"no_calls": ["GG"]}, "no_calls"),
         ({"coding": "carrier"}, "coding"),
         ({"coding": "genotype", "variant": "A"}, "variant"),
+        ({"coding": "genotype", "reference": "A", "variant": "G"}, "coding"),
         ({"confounder": "other"}, "confounder"),
     ],
 )
@@ -181,3 +183,78 @@ def test_a_file_needs_a_roster_and_a_raw_body(api):
     assert "roster" in refused(Study(api, counts=COUNTS).upload(files.WIDE), 409)["detail"]
     as_form = api.post(f"{ordered(api).path}/results/file", files={"file": files.WIDE.encode()})
     assert "--data-binary" in refused(as_form, 415)["detail"]
+
+
+def test_a_file_that_once_was_a_duplicate_does_not_undo_a_retraction(api):
+    study, file = ordered(api, levels=GENOTYPES), "sample,call\nA,GG\n"
+    ok(study.send({"sample_id": "A", "z": "GG"}))
+    ok(study.upload(file))
+    ok(study.send({"sample_id": "A", "retraction": "wrong tube"}))
+    copy = ok(api.post("/v1/studies/import", json=study.get("/export")), 201)["id"]
+    assert ok(api.post(f"/v1/studies/{copy}/results/file", content=file))["accepted"] == 0
+    assert (codes(ok(study.upload(file))), study.standing()) == ({"superseded"}, {})
+    restored = ok(study.upload(file, correction="right tube after all"))
+    assert (codes(restored), study.standing()) == ({"reinstated"}, {"A": "GG"})
+
+
+def test_a_retraction_that_came_too_early_works_when_sent_again(api):
+    study = ordered(api, levels=["absent", "present"])
+    for status in ("entered-in-error", "final", "entered-in-error"):
+        ok(study.upload(json.dumps(observation("A", PRESENT, status=status))))
+    assert study.standing() == {}
+
+
+def test_a_correction_outranks_only_the_same_variant(api):
+    study = ordered(api, levels=["absent", "present"])
+    first, other = observation("A", PRESENT), observation("A", ABSENT, status="corrected")
+    same = bundle(first, other)
+    other["component"].append({"code": files.concept("48004-6"), "valueString": "c.1A>G"})
+    refused(study.upload(bundle(first, other), marker="m1"), 409)
+    ok(study.upload(same))
+    assert study.standing() == {"A": "absent"}
+
+
+def test_an_observation_withdrawn_in_its_own_file_does_not_count(api):
+    study = ordered(api, levels=["absent", "present"])
+    history = [observation("A", PRESENT, status=s, id="o1") for s in ("entered-in-error", "final")]
+    ok(study.upload(bundle(*history)))
+    assert study.standing() == {}
+
+
+def test_a_level_named_null_is_a_call(api):
+    study = Study(api, levels=["present", "null"])
+    roster = "id,y,t,GSTM1\nA,0,0,null\nB,0,1,NA\nC,1,0,\nD,1,1,"
+    assert ok(study.roster(roster, result_column="GSTM1", undrawn="accept"))["known_results"] == 1
+    ok(study.upload("id,call\nB,NULL\nC,NA", undrawn="accept"))
+    assert study.standing() == {"A": "null", "B": "null"}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("id,call\nA,G,A\n", "second allele"),
+        ("id,m1,m0\nA,GG,AA\nid,m0,m1\nB,AA,GG\n", "second header"),
+        ("id,variant,call\nA,m0,GG\n", "no marker 'm1'"),
+        ("id,analyte,call\nA,m0,GG\n", "marker_column"),
+        (files.vcf("2 200 m1 G A . . . GT 0/0 0/0 0/0 0/1")[:-3], "cut short"),
+        ('<Bundle xmlns="http://hl7.org/fhir"/>', "XML"),
+    ],
+    ids=range(6),
+)
+def test_a_file_that_could_be_misread_is_refused(api, content, cause):
+    study = ordered(api, levels=GENOTYPES, calls={"marker": "m1"})
+    assert cause in refused(study.upload(content))["detail"]
+
+
+@pytest.mark.parametrize("levels", [["present", "absent"], ["Carrier", "non-carrier"], ["1", "0"]])
+def test_a_coding_that_would_swap_the_levels_is_refused(api, levels):
+    assert (
+        "out of place"
+        in refused(Study(api, levels=levels).patch(calls={"coding": "carrier"}))["detail"]
+    )
+
+
+def test_a_sample_with_one_part_empty_is_a_failed_test_and_not_skipped(api):
+    study = ordered(api, confounders=[{"name": name, "levels": 2} for name in ("m0", "m1")])
+    receipt = ok(study.upload("id,m0,m1\nA,1,\nB,,"))
+    assert (receipt["no_calls"], receipt["skipped"][0]["sample_ids"]) == (1, ["B"])

@@ -154,3 +154,28 @@ def test_past_a_limit_nothing_is_stored(api, monkeypatch, limit, value, content)
 def test_a_covariate_with_too_many_values_is_refused(api):
     file = "id,y,t,age\n" + "".join(f"{n},0,{n % 2},{n}\n" for n in range(1001))
     assert "bands" in refused(Study(api).roster(file, covariate_column="age"))["detail"]
+
+
+def test_an_unavailable_sample_leaves_the_pick_list_and_is_never_drawn_again(api):
+    study = Study.with_roster(api, per_group=1)
+    late, *others = ok(study.wave(4), 201)["samples"]
+    ok(api.post(f"{study.path}/unavailable", json={"sample_ids": [late]}))
+    assert study.get("/pick-lists/1")["samples"] == others
+    ok(study.send({"sample_id": late, "z": "present"}))
+    ok(study.send({"sample_id": late, "retraction": "consent withdrawn"}))
+    ok(study.cancel(1))
+    assert sorted(ok(study.wave(4), 201)["samples"]) == sorted(others)
+
+
+@pytest.mark.parametrize("row", ["C,unknown,1", "C,.,1", "C,#VALUE!,1", "NA,case,1"])
+def test_an_unknown_outcome_or_id_is_not_counted_as_a_control(api, row):
+    response = Study(api).roster(f"id,y,t\nA,case,0\nB,control,1\n{row}", outcome_value="case")
+    assert [error["row"] for error in refused(response)["errors"]] == [4]
+
+
+def test_a_file_option_is_refused_with_json(api):
+    path = f"{Study(api).path}/cohort?outcome_value=0"
+    samples = [{"sample_id": t, "y": 0, "t": t} for t in (0, 1)]
+    assert (
+        refused(api.put(path, json={"samples": samples}))["errors"][0]["field"] == "outcome_value"
+    )

@@ -35,7 +35,9 @@ def eventful_roster_study(api):
     )
     ok(api.post(f"{study.path}/unavailable", json={"sample_ids": [drawn[55]]}))
     ok(study.cancel(1))
-    ok(study.wave(20), 201)
+    second = ok(study.wave(20), 201)["samples"]
+    ok(study.upload(f"id,a,b\n{second[-1]},0,1"))
+    ok(api.post(f"{study.path}/unavailable", json={"sample_ids": second[-1:]}))
     return study
 
 

@@ -27,6 +27,7 @@ SAVED = {
     "cr": CLEAN.replace("\n", "\r"),
     "title": 'Cohort, "spring 2026\n\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "joined files": CLEAN.replace("C,1", "\ufeffSample_ID,outcome,treatment,site\nC,1"),
     "spaces": CLEAN.replace(",", " , ").replace("\n", "\u00a0\n"),
     "quotes": "\n".join(",".join(f'"{cell}"' for cell in row) for row in ROWS),
     "header case": CLEAN.replace("sample_id,outcome", "Sample ID,OUTCOME"),
