@@ -92,7 +92,9 @@ DAMAGE = {
     "an entry dropped": lambda d: d["results"].pop(5),
     "the tail cut": lambda d: d["results"].pop(),
     "an unknown level": lambda d: d["results"][3].update(z={"a": "7", "b": "0"}),
-    "a broken chain": lambda d: d["results"][-2].update(previous=None),
+    "a broken chain": lambda d: next(e for e in d["results"] if e["kind"] == "correction").update(
+        previous=None
+    ),
     "a sample dropped": lambda d: d["roster"][0]["sample_ids"].pop(),
     "a state changed": lambda d: d["roster"][0].update(state="reported"),
     "an order inflated": lambda d: d["waves"][0]["orders"][0].update(reported=999),
