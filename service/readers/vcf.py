@@ -25,6 +25,11 @@ class _Site(NamedTuple):
     def __str__(self) -> str:
         return f"{self.chrom}:{self.pos}:{self.ref}:{self.alt}"
 
+    @property
+    def label(self) -> str:
+        """How an error offers the site, and so one more way to choose it."""
+        return str(self) if self.ids == "." else f"{self.ids} ({self.chrom}:{self.pos})"
+
 
 def recognises(source: Source) -> bool:
     return source.start.lower().startswith(("##fileformat=vcf", "#chrom"))
@@ -106,7 +111,7 @@ def _only_match(
     matches: list[_Site] = []
     for site in sites:
         if len(seen) < 1000:
-            seen.append(str(site) if site.ids == "." else f"{site.ids} ({site.chrom}:{site.pos})")
+            seen.append(site.label)
         if len(matches) < 10 and (marker is None or _matches(site, marker, position)):
             matches.append(site)
     if len(matches) == 1:
@@ -121,7 +126,7 @@ def _only_match(
 
 
 def _matches(site: _Site, marker: str, position: re.Match[str] | None) -> bool:
-    if marker.lower() in site.ids.lower().split(";"):
+    if marker.lower() in site.ids.lower().split(";") or marker == site.label:
         return True
     if position is None or position["pos"] != site.pos:
         return False

@@ -82,3 +82,10 @@ def test_filters_ploidy_and_alleles(site, marker, expected):
 def test_an_unusable_file_is_refused_with_its_cause(content, marker, cause):
     with pytest.raises(InvalidInput, match=cause):
         read(content, marker)
+
+
+def test_a_site_is_chosen_just_as_the_error_offers_it():
+    content = vcf("2 5 rs1;rs2 G A . . . GT 0/0 0/0 0/0 0/0", "2 9 rs1 G A . . . GT 1 1 1 1")
+    with pytest.raises(InvalidInput, match=r"'rs1;rs2 \(2:5\)'"):
+        read(content)
+    assert {call.zygosity for call in read(content, "rs1;rs2 (2:5)")} == {"absent"}
