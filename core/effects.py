@@ -43,7 +43,7 @@ def overall_effects(
 
     def effect(value: float, gradient: Floats, drawn: Floats, back: Callable[..., float]) -> Effect:
         variance = sum(variance_parts(cohort, q, tested, gradient))
-        low, high = interval(drawn, value, delta)
+        low, high = interval(drawn, value, delta, draws.stretch)
         return Effect(back(value), _root(float(variance)), back(low), back(high))
 
     d0, d1 = (np.clip(r, _EDGE, 1 - _EDGE) for r in (draws.risk_untreated, draws.risk_treated))

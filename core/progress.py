@@ -103,8 +103,7 @@ def _final_half_widths(predictor: Predictor) -> list[float]:
     for q in worlds:
         ending = tests.revealed + (tests.at_lab + tests.room)[..., None] * q
         ate = fit(design.cohort.shares[..., None] * plugin(ending)).ate
-        low, high = interval(
-            posterior_draws(design.cohort, ending, design.delta).ate, ate, design.delta
-        )
+        draws = posterior_draws(design.cohort, ending, design.delta)
+        low, high = interval(draws.ate, ate, design.delta, draws.stretch)
         widths.append(float(max(high - ate, ate - low)))
     return widths

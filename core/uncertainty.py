@@ -23,16 +23,23 @@ class Draws:
     """Posterior draws of what a study reports. `strata` holds each stratum's own ATE.
 
     Row 0 of each is no draw, but the figure's value at the posterior mean of the table.
+    `overlooked` is the variance of the overall ATE that the draws leave out.
     """
 
     risk_untreated: Floats
     risk_treated: Floats
     att: Floats
     strata: Floats
+    overlooked: float
 
     @property
     def ate(self) -> Floats:
         return self.risk_treated - self.risk_untreated
+
+    @property
+    def stretch(self) -> float:
+        """How much wider than the draws the interval of an overall effect must be."""
+        return float(np.sqrt(1 + ratio(np.array(self.overlooked), self.ate.var())))
 
 
 def variance_parts(
@@ -64,11 +71,25 @@ def posterior_draws(cohort: Cohort, revealed: Floats, delta: float) -> Draws:
     wanted = min(max(DRAWS, round(100 / delta)), 25 * DRAWS)
     count = max(min(wanted, MOST_WORK // alpha.size), FEWEST_DRAWS)
     rng = np.random.default_rng(SEED)
-    parts = [_figures(mean_table(cohort, alpha)[None])] + [
+    mean = mean_table(cohort, alpha)
+    parts = [_figures(mean[None])] + [
         _figures(draw_a(cohort, size, rng)[..., None] * draw_q(alpha, size, rng))
         for size in chunks(count, alpha.size)
     ]
-    return Draws(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+    untreated, treated, att, strata = map(np.concatenate, zip(*parts, strict=True))
+    return Draws(untreated, treated, att, strata, _overlooked(mean, revealed.sum(axis=-1)))
+
+
+def _overlooked(p: Floats, tested: Floats) -> float:
+    """A group's draws vary as if it had m + 2 results, where its estimate has only m.
+
+    In one stratum the prior pays for that by pulling the draws in. Of S strata, all but 1/S of
+    the prior is borrowed from the others' results, which tells the overall effect nothing new.
+    """
+    a = p.sum(axis=-1)
+    within = backdoor.spread(ratio(p, a[..., None]), backdoor.ate_gradient(backdoor.fit(p)))
+    missing = 1 / np.maximum(tested, 1) - 1 / (tested + 2)
+    return float((1 - 1 / len(p)) * (a * a * within * missing).sum())
 
 
 def _figures(p: Floats) -> tuple[Floats, ...]:
@@ -92,7 +113,9 @@ def relative_bias(draws: Floats) -> Floats:
     return ratio(np.median(draws, axis=0) - draws[0], draws.std(axis=0))
 
 
-def interval(draws: Floats, estimate: Floats | float, delta: float) -> tuple[Floats, Floats]:
+def interval(
+    draws: Floats, estimate: Floats | float, delta: float, stretch: float = 1.0
+) -> tuple[Floats, Floats]:
     """The central 1 − δ of the draws, joined with the same span recentred on the estimate.
 
     The draws and the estimate part ways when results are few, and either may be the one that is
@@ -103,4 +126,5 @@ def interval(draws: Floats, estimate: Floats | float, delta: float) -> tuple[Flo
     bias = relative_bias(draws)
     harmful = (bias - np.clip(bias, -HARMLESS_BIAS, HARMLESS_BIAS)) * draws.std(axis=0)
     centres = np.array([middle, estimate, estimate - BIAS_ALLOWANCE * harmful])
-    return low + (centres.min(axis=0) - middle), high + (centres.max(axis=0) - middle)
+    below, above = stretch * (middle - low), stretch * (high - middle)
+    return centres.min(axis=0) - below, centres.max(axis=0) + above
