@@ -165,6 +165,14 @@ def test_e_values_match_a_hand_calculation(ratio, expected):
 NO_EFFECT = np.array([[0.32, 0.02], [0.08, 0.08], [0.08, 0.08], [0.02, 0.32]])
 
 
+def test_borrowing_between_strata_does_not_narrow_the_overall_interval():
+    """In every group the gradient takes two values 0.8 apart, with chances 0.7 and 0.3."""
+    revealed = np.tile([[7, 3], [7, 3], [3, 7], [3, 7]], (20, 1, 1))
+    ate = run(np.ones((20, 4)), revealed, unlimited=True).effects.ate
+    error = math.sqrt(0.7 * 0.3 * 0.8**2 / revealed.sum())
+    assert ate.high - ate.low == pytest.approx(2 * 1.96 * error, rel=0.04)
+
+
 def test_many_thin_strata_are_flagged_and_still_covered():
     rng, a = np.random.default_rng(4), np.tile(NO_EFFECT.sum(axis=1), (50, 1))
     found = [
