@@ -11,8 +11,9 @@ import numpy as np
 
 from core.tables import Floats, by_arm, ratio
 
-_Y = np.array([0.0, 0.0, 1.0, 1.0])[:, None]
-_T = np.array([0.0, 1.0, 0.0, 1.0])[:, None]
+# Each group's outcome and treatment, shaped to broadcast over a table.
+Y = np.array([0.0, 0.0, 1.0, 1.0])[:, None]
+T = np.array([0.0, 1.0, 0.0, 1.0])[:, None]
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Fit:
     @property
     def ate(self) -> Floats:
         return total(self.prevalence * (self.mu1 - self.mu0))
+
+    @property
+    def risks(self) -> tuple[Floats, Floats]:
+        """The adjusted risks, untreated first."""
+        return total(self.prevalence * self.mu0), total(self.prevalence * self.mu1)
 
 
 def total(table: Floats) -> Floats:
@@ -52,6 +58,18 @@ def arm_rates(a: Floats) -> Floats:
     return ratio(a[..., 2:], by_arm(a), ratio(pooled[..., 2:], by_arm(pooled), 0.5))
 
 
+def unadjusted_risks(a: Floats) -> tuple[float, float]:
+    """P(Y=1 | t) over all strata of a single table, untreated first."""
+    untreated, treated = arm_rates(a.sum(axis=0, keepdims=True))[0].tolist()
+    return untreated, treated
+
+
+def possible_range(a: Floats) -> tuple[Floats, Floats]:
+    """Where the ATE lies whatever q is (Manski's bounds)."""
+    groups = a.sum(axis=-2)
+    return -(groups[..., 1] + groups[..., 2]), groups[..., 0] + groups[..., 3]
+
+
 def risk_gradients(fitted: Fit) -> tuple[Floats, Floats]:
     """The gradients in p of the two adjusted risks, untreated first.
 
@@ -59,8 +77,8 @@ def risk_gradients(fitted: Fit) -> tuple[Floats, Floats]:
     """
     e = fitted.propensity
     return (
-        fitted.mu0 + ratio((1 - _T) * (_Y - fitted.mu0), 1 - e),
-        fitted.mu1 + ratio(_T * (_Y - fitted.mu1), e),
+        fitted.mu0 + ratio((1 - T) * (Y - fitted.mu0), 1 - e),
+        fitted.mu1 + ratio(T * (Y - fitted.mu1), e),
     )
 
 
@@ -76,9 +94,9 @@ def att(fitted: Fit) -> Floats:
 
 def att_gradient(fitted: Fit) -> Floats:
     """[t (y − μ₀ − ATT) − (1 − t)(y − μ₀) e / (1 − e)] / P(T=1), for a single table."""
-    e, residual = fitted.propensity, _Y - fitted.mu0
-    untreated = (1 - _T) * residual * ratio(e, 1 - e)
-    return ratio(_T * (residual - att(fitted)) - untreated, total(fitted.treated))
+    e, residual = fitted.propensity, Y - fitted.mu0
+    untreated = (1 - T) * residual * ratio(e, 1 - e)
+    return ratio(T * (residual - att(fitted)) - untreated, total(fitted.treated))
 
 
 def spread(q: Floats, gradient: Floats) -> Floats:

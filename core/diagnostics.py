@@ -8,9 +8,11 @@ import numpy as np
 from core import overlap
 from core.design import Design, Tests
 from core.overlap import FEW_RESULTS
-from core.tables import ARMS, Floats, Names, Notice, by_arm, listing, ratio
+from core.tables import ARMS, Cohort, Floats, Names, Notice, by_arm, listing, ratio
 
 SMALL_ARM = 10
+# Up to this many results a cell, levels are routinely missed in one arm.
+TESTS_PER_CELL = 5
 COMMON_FAILURE_RATE = 0.1
 # χ² at p = 0.01, by degrees of freedom.
 _CHI_SQUARE = {1: 6.635, 2: 9.210, 3: 11.345}
@@ -52,6 +54,13 @@ def doubts(design: Design, tests: Tests) -> list[Notice]:
         *empty_arm_notices(design),
         *_failures(tests.revealed.sum(axis=(0, 2)), tests.failed.sum(axis=0)),
     ]
+
+
+def thinly_tested(cohort: Cohort, revealed: Floats) -> bool:
+    """Whether there are many cells with few results in each, whose small biases add up."""
+    still_open = revealed.sum(axis=-1) < cohort.capacity
+    cells = still_open.sum() * revealed.any(axis=(0, 1)).sum()
+    return bool(cells > 8 and revealed[still_open].sum() <= TESTS_PER_CELL * cells)
 
 
 def unseen_level_notices(names: Names, revealed: Floats) -> Iterator[Notice]:

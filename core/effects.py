@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core import backdoor
-from core.tables import Cohort, Floats, by_arm
-from core.uncertainty import Draws, interval, variance_parts
+from core.intervals import Moves, Span
+from core.tables import Cohort, Floats, by_arm, ratio
 
 # Risks this close to 0 or 1 are a zero cell, give or take rounding.
-_EDGE = 1e-14
+EDGE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -34,53 +34,74 @@ class Effects:
     odds_ratio: Effect | None
 
 
-def overall_effects(
-    cohort: Cohort, q: Floats, tested: Floats, draws: Draws, delta: float
-) -> Effects:
+def variance_parts(
+    cohort: Cohort, q: Floats, tested: Floats, gradient: Floats
+) -> tuple[Floats, Floats]:
+    """The variance from the cohort being a sample, and from its people who were not tested.
+
+        Var_p(φ) / n   and   Σ_h a_h² (1 − m_h / n_h) s_h² / m_h
+
+    with s_h² the sample variance of the gradient φ in group h, which has n_h people and m_h
+    results. This is R's `survey::twophase`. The second part is NaN if a group that is not wholly
+    tested has a single result, since one value has no sample variance.
+    """
+    a = cohort.shares
+    within = backdoor.spread(q, gradient)
+    untested = 1 - cohort.tested_share(tested)
+    per_group = ratio(a * a * untested * within, tested - 1)
+    per_group = np.where((tested == 1) & (untested > 0), np.nan, per_group)
+    from_tests = per_group.sum(axis=(-2, -1))
+    if cohort.unlimited:
+        return np.zeros_like(from_tests), from_tests
+    p = a[..., None] * q
+    centred = gradient - backdoor.total(p * gradient)[..., None, None, None]
+    return backdoor.total(p * centred**2) / cohort.sizes.sum(axis=(-2, -1)), from_tests
+
+
+def overall_effects(moves: Moves, q: Floats) -> Effects:
+    """The effects at the estimator's q. The intervals are the plug-in's, whatever the estimator."""
+    cohort, tested = moves.cohort, moves.tested[..., 0]
     fitted = backdoor.fit(cohort.shares[..., None] * q)
-    r0, r1 = (float(backdoor.total(fitted.prevalence * mu)) for mu in (fitted.mu0, fitted.mu1))
+    r0, r1 = map(float, fitted.risks)
     g0, g1 = backdoor.risk_gradients(fitted)
 
-    def effect(value: float, gradient: Floats, drawn: Floats, back: Callable[..., float]) -> Effect:
+    def effect(value: float, gradient: Floats, span: Span, back: Callable[..., float]) -> Effect:
         variance = sum(variance_parts(cohort, q, tested, gradient))
-        low, high = interval(drawn, value, delta, draws.stretch)
-        return Effect(back(value), _root(float(variance)), back(low), back(high))
+        return _effect(value, float(variance), float(span[0]), float(span[1]), back)
 
-    d0, d1 = (np.clip(r, _EDGE, 1 - _EDGE) for r in (draws.risk_untreated, draws.risk_treated))
     risk_ratio = odds_ratio = None
-    if min(r0, r1) > _EDGE:
-        risk_ratio = effect(math.log(r1 / r0), g1 / r1 - g0 / r0, np.log(d1 / d0), math.exp)
-        if max(r0, r1) < 1 - _EDGE:
+    if min(r0, r1) > EDGE:
+        span = moves.span(moves.log_ratio())
+        risk_ratio = effect(math.log(r1 / r0), g1 / r1 - g0 / r0, span, _as_ratio)
+        if max(r0, r1) < 1 - EDGE:
             odds_ratio = effect(
                 math.log(r1 * (1 - r0) / (r0 * (1 - r1))),
                 g1 / (r1 * (1 - r1)) - g0 / (r0 * (1 - r0)),
-                np.log(d1 * (1 - d0) / (d0 * (1 - d1))),
-                math.exp,
+                moves.span(moves.log_ratio(odds=True)),
+                _as_ratio,
             )
-    on_treated = float(backdoor.att(fitted))
+    att, att_gradient = float(backdoor.att(fitted)), backdoor.att_gradient(fitted)
     return Effects(
-        ate=effect(r1 - r0, g1 - g0, draws.ate, _as_difference),
-        risk_treated=effect(r1, g1, draws.risk_treated, _as_risk),
-        risk_untreated=effect(r0, g0, draws.risk_untreated, _as_risk),
-        att=effect(on_treated, backdoor.att_gradient(fitted), draws.att, _as_difference),
+        ate=effect(r1 - r0, g1 - g0, moves.ate_span(), _as_difference),
+        risk_treated=effect(r1, g1, moves.span(moves.risks[1]), _as_risk),
+        risk_untreated=effect(r0, g0, moves.span(moves.risks[0]), _as_risk),
+        att=effect(att, att_gradient, moves.span(moves.att), _as_difference),
         risk_ratio=risk_ratio,
         odds_ratio=odds_ratio,
     )
 
 
 def stratum_effects(
-    cohort: Cohort, q: Floats, tested: Floats, draws: Draws, delta: float
+    cohort: Cohort, q: Floats, revealed: Floats, delta: float
 ) -> list[Effect | None]:
     """Each stratum's own ATE; None where it has an empty arm."""
     # The strata become a batch of separate one-stratum studies.
-    apart = Cohort(cohort.sizes[:, None], cohort.unlimited)
-    fitted = backdoor.fit(apart.shares[..., None] * q[:, None])
-    parts = variance_parts(apart, q[:, None], tested[:, None], backdoor.ate_gradient(fitted))
-    columns = fitted.ate, parts[0] + parts[1], *interval(draws.strata, fitted.ate, delta)
+    apart, q, revealed = replace(cohort, sizes=cohort.sizes[:, None]), q[:, None], revealed[:, None]
+    fitted = backdoor.fit(apart.shares[..., None] * q)
+    parts = variance_parts(apart, q, revealed.sum(axis=-1), backdoor.ate_gradient(fitted))
+    columns = fitted.ate, parts[0] + parts[1], *Moves(apart, revealed, delta).ate_span()
     return [
-        Effect(_as_difference(ate), _root(variance), _as_difference(low), _as_difference(high))
-        if smaller_arm
-        else None
+        _effect(ate, variance, low, high, _as_difference) if smaller_arm else None
         for smaller_arm, ate, variance, low, high in zip(
             by_arm(cohort.sizes).min(axis=-1), *columns, strict=True
         )
@@ -101,8 +122,16 @@ def e_value(risk_ratio: Effect) -> tuple[float, float]:
     return of(risk_ratio.estimate), of(min(max(1.0, risk_ratio.low), risk_ratio.high))
 
 
-def _root(variance: float) -> float | None:
-    return None if math.isnan(variance) else math.sqrt(variance)
+def _effect(
+    value: float, variance: float, low: float, high: float, back: Callable[[float], float]
+) -> Effect:
+    """`back` leads from the scale of the calculation to the one reported."""
+    error = None if math.isnan(variance) else math.sqrt(variance)
+    return Effect(back(value), error, back(min(low, value)), back(max(high, value)))
+
+
+def _as_ratio(logarithm: float) -> float:
+    return math.exp(min(max(logarithm, -700), 700))
 
 
 def _as_risk(value: float) -> float:

@@ -1,8 +1,9 @@
 """An estimate: the effects, how sure they are, and why they might be doubted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Literal
 
 from core import backdoor
@@ -12,17 +13,20 @@ from core.diagnostics import (
     describe_levels,
     doubts,
     empty_arm_notices,
+    thinly_tested,
     unseen_level_notices,
 )
-from core.effects import Effect, Effects, overall_effects, stratum_effects
+from core.effects import Effect, Effects, overall_effects, stratum_effects, variance_parts
 from core.estimators import estimate_q
+from core.intervals import Moves
 from core.tables import Notice
-from core.uncertainty import posterior_draws, relative_bias, variance_parts
 
 Status = Literal["waiting", "provisional", "ready"]
 
-# In standard deviations.
+# In the standard errors that the interval implies.
 NOTABLE_BIAS = 0.5
+# A standard error under this share of the one that the interval implies misleads.
+UNDERSTATED = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,9 @@ class Estimate:
 def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) -> Estimate:
     """`other_doubts` are those the counts cannot show, such as how people came to be tested."""
     cohort, tested = design.cohort, tests.revealed.sum(axis=-1)
-    a = cohort.shares.sum(axis=0)
-    y0t0, y0t1, y1t0, y1t1 = a.tolist()
-    unadjusted = y1t1 / (y0t1 + y1t1) - y1t0 / (y0t0 + y1t0)
-    possible_range = -(y0t1 + y1t0), y0t0 + y1t1
+    untreated, treated = backdoor.unadjusted_risks(cohort.shares)
+    floor, ceiling = backdoor.possible_range(cohort.shares)
+    unadjusted, possible_range = treated - untreated, (float(floor), float(ceiling))
     if (untested := (cohort.sizes > 0) & (tested == 0)).any():
         waiting = Notice(
             "waiting",
@@ -56,17 +59,23 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
 
     q = estimate_q(design.estimator, cohort, tests.revealed)
     p = cohort.shares[..., None] * q
-    draws = posterior_draws(cohort, tests.revealed, design.delta)
-    effects = overall_effects(cohort, q, tested, draws, design.delta)
+    moves = Moves(cohort, tests.revealed, design.delta)
+    effects = overall_effects(moves, q)
+    implied = (effects.ate.high - effects.ate.low) / (2 * -NormalDist().inv_cdf(design.delta / 2))
     parts = variance_parts(cohort, q, tested, backdoor.ate_gradient(backdoor.fit(p)))
     reasons = [*doubts(design, tests), *other_doubts]
-    if abs(relative_bias(draws.ate)) > NOTABLE_BIAS:
+    bias = abs(moves.refilled.ate - moves.fitted.ate)
+    if bias > NOTABLE_BIAS * implied or thinly_tested(cohort, tests.revealed):
         message = (
-            "The results are spread so thinly over the strata and levels that the estimate is "
-            "biased. The interval is widened for that. Merge strata or levels, or test more."
+            "The results are spread so thinly over the strata and levels that the estimate may "
+            "be biased. The interval allows for that. Merge strata or levels, or test more."
         )
         reasons.append(Notice("thin_results", message))
-    notices = [*reasons, *unseen_level_notices(design.names, tests.revealed)]
+    notices = [
+        *reasons,
+        *unseen_level_notices(design.names, tests.revealed),
+        *_standard_error_notices(effects.ate, implied),
+    ]
     if effects.odds_ratio is None:
         undefined = "odds ratio is" if effects.risk_ratio else "ratios and the E-value are"
         notices.append(Notice("zero_cell", f"An adjusted risk is 0 or 1: the {undefined} null."))
@@ -74,9 +83,19 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
         "provisional" if reasons else "ready",
         unadjusted,
         possible_range,
-        stratum_effects(cohort, q, tested, draws, design.delta) if design.names.strata else [],
+        stratum_effects(cohort, q, tests.revealed, design.delta) if design.names.strata else [],
         notices,
         effects,
         describe_levels(design.names, p),
         None if math.isnan(parts[1]) else (float(parts[0]), float(parts[1])),
     )
+
+
+def _standard_error_notices(ate: Effect, implied: float) -> Iterator[Notice]:
+    if ate.standard_error is not None and ate.standard_error < UNDERSTATED * implied:
+        yield Notice(
+            "standard_error_too_small",
+            f"The standard error, {ate.standard_error:.2g}, takes a level that a group's tests "
+            f"have not found to be absent. The interval allows for it, and implies {implied:.2g}. "
+            "Report the interval, and do not pool or test with this standard error.",
+        )

@@ -32,12 +32,6 @@ def draw_a(cohort: Cohort, draws: int, rng: np.random.Generator) -> Floats:
     return Cohort(_gammas(np.maximum(cohort.sizes, 0.5), draws, rng)).shares
 
 
-def mean_table(cohort: Cohort, alpha: Floats) -> Floats:
-    """The mean of a · q over the draws above."""
-    a = (cohort if cohort.unlimited else Cohort(np.maximum(cohort.sizes, 0.5))).shares
-    return np.asarray(a[..., None] * alpha / alpha.sum(axis=-1, keepdims=True))
-
-
 def _gammas(alpha: Floats, draws: int, rng: np.random.Generator) -> Floats:
     # Drawn transposed, the batch axis comes out contiguous.
     return batched(rng.standard_gamma(alpha.T[..., None], (*alpha.T.shape, draws)).T)

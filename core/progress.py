@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal
 
-from core.backdoor import fit
 from core.design import Design, Tests
 from core.estimate import Estimate
-from core.estimators import plugin
+from core.intervals import Moves
 from core.overlap import find_gap
 from core.prediction import Predictor
-from core.uncertainty import interval, posterior_draws
 
 Advice = Literal["go_on", "accuracy_reached", "raise_budget", "cohort_too_small"]
 
@@ -102,8 +100,7 @@ def _final_half_widths(predictor: Predictor) -> list[float]:
     widths = []
     for q in worlds:
         ending = tests.revealed + (tests.at_lab + tests.room)[..., None] * q
-        ate = fit(design.cohort.shares[..., None] * plugin(ending)).ate
-        draws = posterior_draws(design.cohort, ending, design.delta)
-        low, high = interval(draws.ate, ate, design.delta, draws.stretch)
+        moves = Moves(design.cohort, ending, design.delta)
+        (low, high), ate = moves.ate_span(), moves.fitted.ate
         widths.append(float(max(high - ate, ate - low)))
     return widths

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from core import design as core
 from core.effects import Effect, e_value
 from core.estimate import estimate
-from tests.reference import ROTTERDAM_NODES, ROTTERDAM_SIZE
+from core.intervals import Moves
+from tests.reference import ROTTERDAM_NODES, ROTTERDAM_SIZE, SURVEY
 from tests.support import design_of, people_of, row_by_row_ate
 
 seeds = st.integers(0, 10**6)
@@ -196,3 +197,42 @@ def test_a_level_that_is_rare_but_well_seen_is_no_failure_of_positivity():
 
 def test_a_tiny_arm_is_flagged_though_all_of_it_is_tested():
     assert "small_arm" in codes(run([100, 4, 100, 0], [[9, 9], [2, 2], [9, 9], [0, 0]]))
+
+
+def test_the_interval_stays_in_the_possible_range_and_a_small_standard_error_is_flagged():
+    found = run([8650, 2350, 1350, 7650], [[52, 0], [3, 11], [6, 2], [0, 46]])
+    assert found.effects.ate.low >= found.possible_range[0] == pytest.approx(-0.185)
+    assert found.effects.ate.standard_error == pytest.approx(0.016, abs=0.001)
+    assert "standard_error_too_small" in codes(found)
+
+
+@given(seeds, estimators)
+def test_no_interval_leaves_the_possible_range(seed, estimator):
+    found = run(*random_study(seed), estimator=estimator)
+    floor, ceiling = found.possible_range
+    assert floor - 1e-12 <= found.effects.ate.low <= found.effects.ate.high <= ceiling + 1e-12
+
+
+@pytest.mark.parametrize("case", SURVEY)
+def test_with_many_results_intervals_are_rs_estimate_and_standard_error(case):
+    found = run(10**4 * np.array(case["counts"]), 10**4 * np.array(case["revealed"]))
+    for name, (value, error) in case["effects"].items():
+        effect = getattr(found.effects, name.removeprefix("log_"))
+        ends = np.array([effect.low, effect.high])
+        ends = np.log(ends) if name.startswith("log_") else ends
+        assert (ends - value) / (error / 100) == pytest.approx([-1.96, 1.96], rel=0.02)
+
+
+def test_a_batch_of_tables_gets_each_tables_own_interval():
+    rng = np.random.default_rng(0)
+    cohort, batch = design_of([[90, 40, 30, 20]] * 2).cohort, rng.integers(0, 4, (9, 2, 4, 3)) * 1.0
+    alone = [Moves(cohort, revealed, 0.05).ate_span() for revealed in batch]
+    np.testing.assert_allclose(np.transpose(Moves(cohort, batch, 0.05).ate_span()), alone)
+
+
+def test_levels_missed_in_one_arm_all_over_a_table_are_covered():
+    """Each is left unadjusted, which here adds up to a bias of several standard errors."""
+    rng, p = np.random.default_rng(4), np.tile(NO_EFFECT, (10, 1, 5))
+    a = p.sum(axis=-1)
+    found = [run(a, rng.multinomial(20, p / a[..., None]), unlimited=True) for _ in range(60)]
+    assert sum(each.effects.ate.low < 0 < each.effects.ate.high for each in found) >= 54
