@@ -16,7 +16,7 @@ from core.diagnostics import (
     thinly_tested,
     unseen_level_notices,
 )
-from core.effects import Effect, Effects, overall_effects, stratum_effects, variance_parts
+from core.effects import EDGE, Effect, Effects, overall_effects, stratum_effects, variance_parts
 from core.estimators import estimate_q
 from core.intervals import Moves
 from core.tables import Notice
@@ -27,6 +27,8 @@ Status = Literal["waiting", "provisional", "ready"]
 NOTABLE_BIAS = 0.5
 # A standard error under this share of the one that the interval implies misleads.
 UNDERSTATED = 0.5
+# Smoothing matters if it moves the risk ratio by this factor.
+NOTABLE_FACTOR = 1.25
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
         *reasons,
         *unseen_level_notices(design.names, tests.revealed),
         *_standard_error_notices(effects.ate, implied),
+        *_smoothing_notices(effects, moves.fitted, implied),
     ]
     if effects.odds_ratio is None:
         undefined = "odds ratio is" if effects.risk_ratio else "ratios and the E-value are"
@@ -98,4 +101,25 @@ def _standard_error_notices(ate: Effect, implied: float) -> Iterator[Notice]:
             f"The standard error, {ate.standard_error:.2g}, takes a level that a group's tests "
             f"have not found to be absent. The interval allows for it, and implies {implied:.2g}. "
             "Report the interval, and do not pool or test with this standard error.",
+        )
+
+
+def _smoothing_notices(effects: Effects, plugin: backdoor.Fit, implied: float) -> Iterator[Notice]:
+    """Smoothing matters if it turns the sign, or moves the effect or the ratio notably."""
+    untreated, treated = map(float, plugin.risks)
+    ate, smoothed = treated - untreated, effects.ate.estimate
+    notable = NOTABLE_BIAS * implied * (1 if ate * smoothed < 0 else 2)
+    matters, shown = abs(smoothed - ate) > notable + EDGE, ""
+    if effects.risk_ratio and min(untreated, treated) > EDGE:
+        risk_ratio = treated / untreated
+        matters |= abs(math.log(effects.risk_ratio.estimate / risk_ratio)) > math.log(
+            NOTABLE_FACTOR
+        )
+        shown = f" and a risk ratio of {risk_ratio:.3g}"
+    if matters:
+        yield Notice(
+            "smoothing_matters",
+            f"Smoothing changes the answer: the plug-in gives an effect of {ate:.3g}{shown}. "
+            "Smoothing leans toward no confounding, so report both, or test more in the groups "
+            "with the fewest results.",
         )

@@ -31,8 +31,9 @@ def smoothed(cohort: Cohort, revealed: Floats) -> Floats:
 
     If the groups' q scatter as Dirichlet(κ · pooled), Pearson's χ² for two levels grows like
     m₀ / κ, where m₀ = M − Σ m² / M for groups of m results and M in all. So κ = m₀ / χ², with χ²
-    held at or above its mean when the groups do not differ. Groups that plainly differ, as under
-    strong confounding, are hardly shrunk.
+    held at or above its mean when the groups do not differ. Even a small κ would swamp a group of
+    two results, so no group moves by more than twice that mean over χ², the bound within which
+    Stein's shrinking helps. Groups that plainly differ are thus hardly shrunk.
 
     Shrinking biases every level and stratum the same way, so they share the pseudo-results: χ²
     grows with the levels, and each of S strata gets 1/S. Only untested people are smoothed, so
@@ -46,7 +47,10 @@ def smoothed(cohort: Cohort, revealed: Floats) -> Floats:
     chi_square = ratio((revealed - expected) ** 2, expected).sum(axis=(-2, -1), keepdims=True)
     seen = (revealed.sum(axis=-2, keepdims=True) > 0).sum(axis=-1, keepdims=True)
     m0 = everyone - ratio((tested**2).sum(axis=-2, keepdims=True), everyone)
-    kappa = m0 / np.maximum(chi_square, 3 * np.maximum(seen - 1, 1))
-    q = (revealed + (kappa * shares + 0.5 / levels) / strata) / (tested + (kappa + 0.5) / strata)
-    known = cohort.tested_share(tested[..., 0])[..., None]
-    return np.asarray(known * ratio(revealed, tested) + (1 - known) * q)
+    alike = 3 * np.maximum(seen - 1, 1)
+    chi_square = np.maximum(chi_square, alike)
+    kappa = m0 / chi_square
+    weight = np.minimum((kappa + 0.5) / (strata * tested + kappa + 0.5), 2 * alike / chi_square)
+    weight = np.where(tested > 0, weight, 1) * (1 - cohort.tested_share(tested[..., 0])[..., None])
+    toward = (kappa * shares + 0.5 / levels) / (kappa + 0.5)
+    return np.asarray((1 - weight) * ratio(revealed, tested) + weight * toward)

@@ -236,3 +236,26 @@ def test_levels_missed_in_one_arm_all_over_a_table_are_covered():
     a = p.sum(axis=-1)
     found = [run(a, rng.multinomial(20, p / a[..., None]), unlimited=True) for _ in range(60)]
     assert sum(each.effects.ate.low < 0 < each.effects.ate.high for each in found) >= 54
+
+
+def test_smoothing_makes_no_effect_out_of_none_when_few_cases_are_tested():
+    """At both levels the arms have the same risk. These are OWSP's 400 tests."""
+    table = np.array([[71856, 7680], [7984, 11520], [144, 320], [16, 480]])
+    rng, sizes = np.random.default_rng(0), table.sum(axis=1)
+    studies = rng.multinomial([198, 195, 2, 5], table / sizes[:, None], (200, 4))
+    found = [run(sizes, revealed, estimator="smoothed") for revealed in studies]
+    assert 0.85 < np.median([each.effects.risk_ratio.estimate for each in found]) < 1.2
+
+
+def test_smoothing_that_changes_the_answer_gives_the_plug_ins():
+    revealed = np.array([[40, 10], [25, 25], [0, 2], [0, 2]])
+    sizes = np.array([5000, 5000, 100, 200])
+    people = people_of((revealed * (sizes / revealed.sum(axis=1))[:, None])[None])
+    [notice] = [
+        each
+        for each in run(sizes, revealed, estimator="smoothed").notices
+        if each.code == "smoothing_matters"
+    ]
+    assert f"an effect of {row_by_row_ate(people):.3g} " in notice.message
+    assert "smoothing_matters" not in codes(run(sizes, revealed))
+    assert "smoothing_matters" not in codes(run(sizes, [[200, 100]] * 4, estimator="smoothed"))
