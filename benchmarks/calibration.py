@@ -9,6 +9,7 @@ import numpy as np
 from core.design import Design, Policy, Tests
 from core.policies import SHARES
 from core.prediction import Predictor
+from core.scenario import scenario_q
 from core.simulation import Worlds, errors, run_tests
 from core.tables import Cohort, Names, batched, repeated
 from service.reproduce.instances import simplex
@@ -45,7 +46,27 @@ def miss_rates(
     return needed, *found
 
 
+def many_cells(policy: Policy) -> None:
+    """30 strata × 30 levels, planned with nothing known, and with the confounder given."""
+    cohort, rng = Cohort(np.tile([440.0, 270, 148, 142], (30, 1))), np.random.default_rng(5)
+    names, studies = Names(tuple(map(str, range(30))), tuple(map(str, range(30)))), 1000
+    for odds_ratio, known in ((3, False), (3, True), (6, True)):
+        q = np.repeat(scenario_q(cohort.shares, 0.5, odds_ratio, odds_ratio), 15, axis=-1) / 15
+        design = Design(cohort, names, policy, guess=q if known else None)
+        needed = Predictor(design, Tests.of(design)).forecast(policy, 400).more_tests
+        sizes = rng.multinomial(30_000, cohort.shares.ravel(), studies).reshape(-1, 30, 4)
+        own = replace(design, cohort=Cohort(batched(sizes)))
+        worlds = Worlds(cohort.shares, repeated(q, studies))
+        missed = errors(own, worlds, run_tests(own, Tests.of(own), worlds, needed, rng)) >= 0.05
+        print(
+            f"30 × 30, {policy}, odds ratios of {odds_ratio}, {'given' if known else 'not given'}: "
+            f"{needed:,} tests, and {missed.mean():.1%} of {studies:,} studies miss"
+        )
+
+
 def main() -> None:
+    for policy in ("owsp", "adaptive"):
+        many_cells(policy)
     print(f"epsilon = delta = 0.05; {INSTANCES} instances × {RUNS:,} studies")
     cases = [(policy, None) for policy in SHARES] + [("owsp", 10_000), ("adaptive", 10_000)]
     with ProcessPoolExecutor() as pool:

@@ -10,7 +10,7 @@ from benchmarks.policies import strongly_confounded
 from core.design import Design, Estimator, Policy, Tests
 from core.estimate import estimate
 from core.policies import allocate
-from core.progress import accuracy_reached
+from core.stopping import accuracy_reached
 from core.tables import Cohort, Floats, Names
 from service.demo import TRUTH
 from service.reproduce.instances import pancancer, simplex
@@ -65,14 +65,12 @@ class Trial:
         names = Names(tuple(map(str, range(p.shape[-1]))), tuple(map(str, range(len(p)))))
         design = Design(cohort, names, self.policy, self.estimator, self.stop_at or 0.05)
         revealed = np.zeros_like(p)
-        for wave in range(1, self.waves + 1):
+        for _ in range(self.waves):
             order = allocate(design, Tests.of(design, revealed), self.tests // self.waves)
             revealed = revealed + rng.multinomial(order.astype(int), p / a[..., None])
-            if self.stop_at or wave == self.waves:
-                found = estimate(design, Tests.of(design, revealed))
-                if accuracy_reached(design, Tests.of(design, revealed), found):
-                    break
-        return found.effects, revealed.sum()
+            if self.stop_at and accuracy_reached(design, Tests.of(design, revealed)):
+                break
+        return estimate(design, Tests.of(design, revealed)).effects, revealed.sum()
 
 
 def report(pool: ProcessPoolExecutor, name: str, tables: Floats, trial: Trial) -> None:
@@ -107,9 +105,17 @@ def strata(pool: ProcessPoolExecutor, rng: np.random.Generator) -> None:
 
 
 def thin(pool: ProcessPoolExecutor, rng: np.random.Generator) -> None:
-    for count, levels, tests in ((2, 2, 120), (8, 2, 400), (50, 2, 2000), (1, 32, 800)):
+    for count, levels, tests in (
+        (2, 2, 120),
+        (8, 2, 400),
+        (50, 2, 2000),
+        (1, 32, 800),
+        (10, 10, 800),
+    ):
         twice = np.tile(ALL_CONFOUNDING, (2, count, 1, levels // 2))
-        report(pool, f"all confounding, {count} strata, k = {levels}", twice, Trial(tests, 400))
+        for policy, waves in (("owsp", 1), ("usp", 1), ("adaptive", 4)):
+            trial = Trial(tests, 400, policy=policy, waves=waves)
+            report(pool, f"all confounding, {count} strata, k = {levels}, {policy}", twice, trial)
 
 
 def families(rng: np.random.Generator) -> dict[str, Floats]:

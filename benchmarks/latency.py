@@ -44,6 +44,7 @@ def main() -> None:
             "report page": (report, 10),
             "planner page": (partial(client.get, "/planner"), 5),
             "plan": (post("plans", counts=COUNTS, budget=400), 15),
+            "plan, adaptive": (post("plans", counts=COUNTS, budget=400, policy="adaptive"), 15),
             "plan, largest counts and budget": (post("plans", **largest), 5),
             "plan, those and delta 0.001": (post("plans", **largest, delta=0.001), 3),
             "plan, those and 256 levels": (post("plans", **largest, levels=256), 3),
@@ -56,6 +57,8 @@ def main() -> None:
                 post("estimates", **strata(count, revealed=REVEALED)),
                 3,
             )
+        widest = {**strata(1000), "levels": 4, "budget": 10**5, "policy": "adaptive"}
+        cases["plan, 1000 strata × 4 levels, adaptive"] = post("plans", **widest), 3
         for name, (request, times) in cases.items():
             print(f"{name}: {medians([request], times)[0]:.0f} ms")
         print(

@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from core.tables import Cohort, Floats, Names
+from core.targets import Target
 
 Policy = Literal["nsp", "usp", "owsp", "adaptive"]
 Estimator = Literal["plugin", "smoothed"]
@@ -13,7 +14,10 @@ Estimator = Literal["plugin", "smoothed"]
 
 @dataclass(frozen=True)
 class Design:
-    """The accuracy wanted is P(|estimate − ATE| ≥ epsilon) ≤ delta. `guess` is a guess at q."""
+    """The accuracy wanted is `target`, or else ± `epsilon`, at the level 1 − `delta`.
+
+    A budget is planned to reach it with the chance `assurance`. `guess` is a guess at q.
+    """
 
     cohort: Cohort
     names: Names
@@ -23,6 +27,12 @@ class Design:
     delta: float = 0.05
     min_per_group: int = 2
     guess: Floats | None = None
+    target: Target | None = None
+    assurance: float = 0.8
+
+    @property
+    def aim(self) -> Target:
+        return self.target or Target("epsilon", self.epsilon)
 
     @property
     def levels(self) -> int:
@@ -50,3 +60,8 @@ class Tests:
     def committed(self) -> Floats:
         """The results each group will have once the lab has reported."""
         return np.asarray(self.revealed.sum(axis=-1) + self.at_lab)
+
+    @property
+    def obtainable(self) -> Floats:
+        """The results each group would have with everyone tested who can be."""
+        return self.committed + self.room

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.backdoor import total
 from core.design import Design
 from core.tables import ARMS, Bools, Cohort, Floats, Names, Notice, by_arm, listing, ratio
 
@@ -28,33 +29,46 @@ class Gap:
 
 
 def find_gap(design: Design, revealed: Floats) -> Gap:
-    gap = _gap(design, revealed)
-    if gap.where.any() or len(revealed) == 1:
-        return gap
-    # Thin strata may each lack the evidence that they have together.
-    cohort = Cohort(design.cohort.sizes.sum(axis=0, keepdims=True), design.cohort.unlimited)
-    whole = replace(design, cohort=cohort, names=Names(design.names.levels))
-    return _gap(whole, revealed.sum(axis=0, keepdims=True))
-
-
-def _gap(design: Design, revealed: Floats) -> Gap:
+    where, share = _gap(design.cohort, revealed)
+    if not where.any() and len(revealed) > 1:
+        # Thin strata may each lack the evidence that they have together.
+        whole = replace(design, cohort=design.cohort.pooled, names=Names(design.names.levels))
+        return find_gap(whole, revealed.sum(axis=0, keepdims=True))
     cohort, tested = design.cohort, revealed.sum(axis=-1)
     q = ratio(revealed, tested[..., None])
+    unseen = ratio(3 * (1 - cohort.tested_share(tested)), tested)[..., None]
+    other = _arm_rates(cohort, q)[:, ::-1]
+    settled = where & (_arm_rates(cohort, q + unseen) < SETTLED_RATIO * other)
+    return Gap(design.names, where, float(share), float(_share(cohort, q, settled)))
+
+
+def gap_share(design: Design, revealed: Floats) -> Floats:
+    """`find_gap`'s share, for a batch."""
+    _, share = _gap(design.cohort, revealed)
+    if revealed.shape[-3] == 1:
+        return share
+    _, pooled = _gap(design.cohort.pooled, revealed.sum(axis=-3, keepdims=True))
+    return np.where(share > 0, share, pooled)
+
+
+def _gap(cohort: Cohort, revealed: Floats) -> tuple[Bools, Floats]:
+    tested = revealed.sum(axis=-1)
+    q = ratio(revealed, tested[..., None])
     seen, rates = _over_outcomes(revealed), _arm_rates(cohort, q)
-    other = rates[:, ::-1]
+    other = rates[..., ::-1, :]
     thin = (tested < np.minimum(FEW_RESULTS, cohort.capacity)).astype(np.float64)
     where = (
         (rates < RATIO * other)
         & (by_arm(thin) == 0)[..., None]
         & (seen < EVIDENCE)
-        & (seen[:, ::-1] >= EVIDENCE)
+        & (seen[..., ::-1, :] >= EVIDENCE)
         & (by_arm(tested)[..., None] * other >= EVIDENCE)
     )
-    unseen = ratio(3 * (1 - cohort.tested_share(tested)), tested)[..., None]
-    settled = where & (_arm_rates(cohort, q + unseen) < SETTLED_RATIO * other)
-    prevalence = (cohort.shares[..., None] * q).sum(axis=1)
-    shares = (float(prevalence[each.any(axis=1)].sum()) for each in (where, settled))
-    return Gap(design.names, where, *shares)
+    return where, _share(cohort, q, where)
+
+
+def _share(cohort: Cohort, q: Floats, where: Bools) -> Floats:
+    return total(cohort.shares[..., None] * q * where.any(axis=-2, keepdims=True))
 
 
 def result_notices(design: Design, revealed: Floats) -> Iterator[Notice]:
@@ -87,7 +101,7 @@ def guess_notices(design: Design) -> Iterator[Notice]:
 
 
 def _over_outcomes(table: Floats) -> Floats:
-    return table[:, :2] + table[:, 2:]
+    return table[..., :2, :] + table[..., 2:, :]
 
 
 def _arm_rates(cohort: Cohort, q: Floats) -> Floats:

@@ -29,8 +29,13 @@ def outcome_weighted(design: Design, revealed: Floats) -> Floats:
 
 
 def adaptive(design: Design, revealed: Floats) -> Floats:
-    """Opens halfway between OWSP and USP, then follows the results."""
-    opening = (outcome_weighted(design, revealed) + uniform(design, revealed)) / 2
+    """Opens halfway between OWSP and USP, then follows the results.
+
+    A ratio rests on the cases however rare they are, so for that target it opens with USP.
+    """
+    opening = uniform(design, revealed)
+    if design.aim.kind != "ratio":
+        opening = (outcome_weighted(design, revealed) + opening) / 2
     return adaptive_shares(design, revealed, opening)
 
 

@@ -1,4 +1,4 @@
-"""What is known of the true table: the draws behind every interval and prediction."""
+"""What is known of the true table: the draws behind every prediction."""
 
 import numpy as np
 
@@ -8,21 +8,38 @@ SEED = 2021
 
 
 def concentration(revealed: Floats) -> Floats:
-    """The Dirichlet parameters of q: the results, plus one pseudo-result for each group.
+    """The Dirichlet parameters of q: the results, plus half a pseudo-result for each level.
 
-    Of S strata, each spreads 1/S of it evenly over the levels, and the rest like the same group's
-    results in the other strata. All spread evenly, it would pull every stratum toward
-    "no confounding", a bias that adds up over strata while the noise averages out.
+    The levels that no test has found share one such half. Of S strata, each spreads 1/S of its
+    pseudo-results in that way, and the rest like the same group's results in the other strata.
+    All spread evenly, they would pull every stratum toward "no confounding", a bias that adds up
+    over strata while the noise averages out.
     """
-    strata, _, levels = revealed.shape[-3:]
-    elsewhere = revealed.sum(axis=-3, keepdims=True) - revealed + 1 / levels
-    elsewhere /= elsewhere.sum(axis=-1, keepdims=True)
-    return np.asarray(revealed + (1 / levels + (strata - 1) * elsewhere) / strata)
+    strata = revealed.shape[-3]
+    found = revealed.any(axis=(-3, -2), keepdims=True)
+    halves = np.where(found, 0.5, 0.5 / np.maximum((~found).sum(axis=-1, keepdims=True), 1))
+    elsewhere = revealed.sum(axis=-3, keepdims=True) - revealed + halves
+    elsewhere *= halves.sum(axis=-1, keepdims=True) / elsewhere.sum(axis=-1, keepdims=True)
+    return np.asarray(revealed + (halves + (strata - 1) * elsewhere) / strata)
 
 
 def draw_q(alpha: Floats, draws: int, rng: np.random.Generator) -> Floats:
     gammas = _gammas(alpha, draws, rng)
     return ratio(gammas, gammas.sum(axis=-1, keepdims=True), 1 / alpha.shape[-1])
+
+
+def draw_prior(strata: int, levels: int, draws: int, rng: np.random.Generator) -> Floats:
+    """q when nothing is known of it. With one stratum and two levels, every q is as likely.
+
+    Cells drawn apart would confound every which way, and over many that cancels out. So each
+    group draws one flat share for the first half of the levels, and keeps it in every stratum.
+    """
+    first = batched(rng.random((draws, 1, 4, 1)))
+    halves = [
+        share * draw_q(np.ones((strata, 4, size)), draws, rng)
+        for share, size in ((first, levels // 2), (1 - first, levels - levels // 2))
+    ]
+    return batched(np.concatenate(halves, axis=-1))
 
 
 def draw_a(cohort: Cohort, draws: int, rng: np.random.Generator) -> Floats:

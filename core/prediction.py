@@ -1,28 +1,26 @@
-"""How many tests an accuracy really needs, found by seeded simulation."""
+"""`tests_needed`: how many tests bring the estimate close enough, found by seeded simulation."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import count
+from functools import cache, cached_property
 from statistics import NormalDist
 
 import numpy as np
 
 from core.design import Design, Policy, Tests
-from core.posterior import SEED, canonical_order
-from core.simulation import draw_worlds, errors, errors_alone, run_tests
+from core.simulation import (
+    MOST_TESTS,
+    Rehearsal,
+    error,
+    estimated,
+    estimated_alone,
+    reveal,
+)
 from core.tables import Floats
 
-MOST_TESTS = 10**12
 RUNS = 4000
-FEWEST_RUNS = 100
-# Runs × table cells in one simulation; past it the runs are cut to keep the time bounded.
-MOST_WORK = 128_000
 # A quantile with fewer runs beyond it is too noisy, so a normal tail extends a nearer one.
 TAIL_RUNS = 20
-# Where the cohort's own error is this share of epsilon, more tests barely move the accuracy.
-NEAR_FLOOR = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,130 +32,89 @@ class Forecast:
 
 
 class Predictor:
-    """Simulates the rest of a study, always in the same worlds."""
+    """The error that a share δ of studies exceeds, under any policy and at any budget."""
 
     def __init__(self, design: Design, tests: Tests) -> None:
-        guess = design.guess
-        order = canonical_order(tests.revealed, *([] if guess is None else [guess]))
-        self.design = replace(design, guess=None if guess is None else guess[..., order])
-        self.tests = replace(tests, revealed=tests.revealed[..., order])
-        if guess is not None:
+        if design.guess is not None:
             # Earlier results are drawn afresh: beside a guess taken as true, their error would be
             # known, and results that happen to match it would promise any accuracy for nothing.
-            self.tests = replace(tests, revealed=0 * tests.revealed, at_lab=tests.committed)
-        wanted = min(max(RUNS, round(200 / design.delta)), 5 * RUNS)
-        self.runs = max(min(wanted, MOST_WORK // tests.revealed.size), FEWEST_RUNS)
-        self.room = int(min(tests.room.sum(), MOST_TESTS))
-        rng = np.random.default_rng(SEED)
-        self.worlds = draw_worlds(self.design, self.tests.revealed, self.runs, rng)
+            tests = replace(tests, revealed=0 * tests.revealed, at_lab=tests.committed)
+        self.design, self.target = design, design.aim
+        runs = min(max(RUNS, round(200 / design.delta)), 5 * RUNS)
+        self.rehearsal = Rehearsal(design, tests, runs)
+        # Its waves make adaptive cost more than the other policies together.
+        self._adaptive = Rehearsal(design, tests, runs // 2)
+        self._errors = cache(self._simulate)
 
     @property
     def rough(self) -> bool:
-        return self.runs * self.design.delta < 2 * TAIL_RUNS
+        return self.rehearsal.runs * self.design.delta < 2 * TAIL_RUNS
 
     @cached_property
     def best_epsilon(self) -> float:
         """The accuracy with everyone tested: the floor that the cohort's own size sets."""
-        return 0.0 if self.design.cohort.unlimited else self._epsilon("nsp", self.room)
+        if self.design.cohort.unlimited:
+            return 0.0
+        return self._errors("nsp", self.rehearsal.room)[0]
 
     def forecast(self, policy: Policy, budget: int) -> Forecast:
-        budget = min(budget, self.room)
-        at_budget = max(self._epsilon(policy, budget), self.best_epsilon)
-        more = self.more_tests(policy, budget, at_budget)
+        epsilon = self.rehearsal.ladder(lambda size: self._errors(policy, size)[0])
+        on_target = self.rehearsal.ladder(lambda size: self._errors(policy, size)[1])
+        at_budget = max(epsilon.at(min(budget, self.rehearsal.room)), self.best_epsilon)
+        more = on_target.needed(self.target.goal)
         return Forecast(more, at_budget if math.isfinite(at_budget) else None)
-
-    def more_tests(self, policy: Policy, start: int, reached: float | None = None) -> int | None:
-        """Search from `start` further tests, whose accuracy may already be known."""
-        if self.best_epsilon >= self.design.epsilon:
-            return None
-        committed = int(self.tests.committed.sum())
-        search = _Search(self.design.epsilon, self.best_epsilon, self.room, committed, self._noise)
-        return search.run(partial(self._epsilon, policy), min(start, self.room), reached)
 
     def tests_alone(self) -> int | None:
         """Tests needed from scratch without the cohort."""
+        rehearsal, relative = self.rehearsal, self.target.kind == "ratio"
 
-        def epsilon(size: int) -> float:
-            rng = np.random.default_rng(SEED + 1)
-            return self._quantile(errors_alone(self.worlds, size, rng)) if size else math.inf
+        def reach(size: int) -> float:
+            found = estimated_alone(rehearsal.worlds, size, rehearsal.rng())
+            return (
+                self._quantile(error(found, rehearsal.worlds.fitted, relative))
+                if size
+                else math.inf
+            )
 
-        return _Search(self.design.epsilon, 0.0, MOST_TESTS, 0, self._noise).run(epsilon, 1000)
+        goal = self.target.goal * (self.best_epsilon if self.target.kind == "full_cohort" else 1)
+        return rehearsal.ladder(reach, afresh=MOST_TESTS).needed(goal) if goal else None
 
-    @property
-    def _noise(self) -> float:
-        """About the relative standard error of a simulated ε²."""
-        return 2.5 / math.sqrt(self.runs)
-
-    def _epsilon(self, policy: Policy, size: int) -> float:
-        if size < ((self.tests.committed == 0) & (self.design.cohort.sizes > 0)).sum():
-            return math.inf
-        if size == self.room and policy != "nsp" and not self.design.cohort.unlimited:
-            return self.best_epsilon
-        design = replace(self.design, policy=policy)
-        rng = np.random.default_rng(SEED + 1)
-        revealed = run_tests(design, self.tests, self.worlds, size, rng)
+    def _simulate(self, policy: Policy, size: int) -> tuple[float, float]:
+        """The error of the ATE, and the error on the target's own scale."""
+        rehearsal = self._adaptive if policy == "adaptive" else self.rehearsal
+        cohort = self.design.cohort
+        everyone = size == rehearsal.room and not cohort.unlimited
+        if everyone and policy != "nsp":
+            return self._errors("nsp", size)
+        revealed = rehearsal.run(policy, size)
+        if revealed is None:
+            return math.inf, math.inf
+        found, truth = estimated(self.design, revealed), rehearsal.worlds.fitted
         # While a group has no result the service gives no estimate, which is a miss.
-        waiting = ((revealed.sum(axis=-1) == 0) & (design.cohort.sizes > 0)).any(axis=(-2, -1))
-        return self._quantile(np.where(waiting, np.inf, errors(design, self.worlds, revealed)))
+        waiting = ((revealed.sum(axis=-1) == 0) & (cohort.sizes > 0)).any(axis=(-2, -1))
+        never = np.where(waiting, np.inf, 0)
+        epsilon = self._quantile(error(found, truth) + never)
+        if self.target.kind == "epsilon" or math.isinf(epsilon):
+            return epsilon, epsilon
+        if self.target.kind == "ratio":
+            return epsilon, self._quantile(error(found, truth, relative=True) + never)
+        if everyone or not self.best_epsilon:
+            return epsilon, 1.0
+        # The ratio of two simulated errors would be too noisy, so the part that tests add is
+        # measured by itself, against the same study carried to its end.
+        rest = rehearsal.tests.obtainable - revealed.sum(axis=-1)
+        ending = revealed + reveal(rest, rehearsal.worlds.q, rehearsal.rng(1))
+        added = self._quantile(error(found, estimated(self.design, ending)) + never)
+        return epsilon, math.hypot(1, added / self.best_epsilon)
 
-    def _quantile(self, error: Floats) -> float:
+    def _quantile(self, errors: Floats) -> float:
         """The error that a share δ of the runs exceeds."""
         delta = self.design.delta
-        tail = max(delta, TAIL_RUNS / self.runs)
-        median, far = np.quantile(error, [0.5, 1 - tail], method="higher").tolist()
+        tail = max(delta, min(TAIL_RUNS / len(errors), 0.2))
+        median, far = np.quantile(errors, [0.5, 1 - tail], method="higher").tolist()
         if tail == delta or math.isinf(far):
             return float(far)
         z = NormalDist().inv_cdf
-        return float(median + (far - median) * (z(delta / 2) - z(0.25)) / (z(tail / 2) - z(0.25)))
-
-
-@dataclass(frozen=True)
-class _Search:
-    """Find the fewest further tests whose simulated accuracy is under `target`.
-
-    Steps follow the normal law ε² = floor² + c / tests, and stay inside a bracket. Whatever is
-    returned was itself simulated and found enough.
-    """
-
-    target: float
-    floor: float
-    most: int
-    committed: int
-    noise: float
-
-    def run(
-        self, epsilon: Callable[[int], float], size: int, reached: float | None = None
-    ) -> int | None:
-        too_few, enough = -1, None
-        flat = self.floor > NEAR_FLOOR * self.target
-        tolerance = max(2 * self.noise, 0.25 if flat else 0)
-        reached = epsilon(size) if reached is None else reached
-        for step in count():
-            if reached < self.target:
-                enough = size
-            else:
-                too_few = size
-            ceiling = self.most if enough is None else enough - 1
-            if too_few >= ceiling:
-                break
-            factor = self._factor(reached)
-            if enough is not None and (
-                enough - too_few < tolerance * enough or (1 - tolerance < factor < 1 and not flat)
-            ):
-                break
-            if math.isinf(factor):
-                size = 4 * size + 8
-            else:
-                # Aim a little past the target, and further each time that falls short.
-                margin = 1 + tolerance / 2 * 2 ** max(step - 2, 0)
-                size = math.ceil((size + self.committed) * factor * margin) - self.committed
-            if enough is not None and (flat or step >= 4 or size >= enough or size <= too_few > 0):
-                size = (too_few + enough) // 2
-            size = min(max(size, too_few + 1), ceiling)
-            reached = epsilon(size)
-        return enough
-
-    def _factor(self, reached: float) -> float:
-        """By what factor the tests must grow, according to the normal law."""
-        floor = min(self.floor, NEAR_FLOOR * self.target)
-        return max(reached**2 - floor**2, 0.0) / (self.target**2 - floor**2)
+        extended = median + (far - median) * (z(delta / 2) - z(0.25)) / (z(tail / 2) - z(0.25))
+        # With so few runs, add about a standard error, so that luck seldom breaks the promise.
+        return float(extended * (1 + 0.75 / math.sqrt(len(errors))))

@@ -1,18 +1,28 @@
 """Run many studies at once, with the allocation and estimation code that real studies use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from core.backdoor import fit
-from core.design import Design, Tests
+from core.backdoor import Fit, fit
+from core.design import Design, Policy, Tests
 from core.estimators import estimate_q
+from core.ladder import Ladder
 from core.policies import allocate
-from core.posterior import concentration, draw_a, draw_q
-from core.tables import Floats, batched, repeated
+from core.posterior import SEED, canonical_order, concentration, draw_a, draw_prior, draw_q
+from core.tables import Floats, batched, ratio, repeated
 
 WAVES = 4
+MOST_TESTS = 10**12
+# Runs × table cells in one simulation; past it the runs are cut to keep the time bounded.
+MOST_WORK = 64_000
+# They are cut below this only for the very largest tables.
+FEW_RUNS = 100
+FEWEST_RUNS = 16
+# Past this many cells only the chosen policy is simulated, and adaptive in two waves.
+LARGE_TABLE = 1280
 
 
 @dataclass(frozen=True)
@@ -23,17 +33,58 @@ class Worlds:
     q: Floats
 
     @cached_property
-    def ate(self) -> Floats:
-        return fit(self.a[..., None] * self.q).ate
+    def fitted(self) -> Fit:
+        return fit(self.a[..., None] * self.q)
 
 
 def draw_worlds(design: Design, revealed: Floats, count: int, rng: np.random.Generator) -> Worlds:
-    """Worlds that fit what is known: q is the guess, else its posterior, else flat Dirichlet."""
+    """Worlds that fit what is known: q is the guess, else its posterior, else the prior."""
     if design.guess is not None:
         q = repeated(design.guess, count)
+    elif revealed.any():
+        q = draw_q(concentration(revealed), count, rng)
     else:
-        q = draw_q(concentration(revealed) if revealed.any() else revealed + 1, count, rng)
+        q = draw_prior(len(revealed), design.levels, count, rng)
     return Worlds(draw_a(design.cohort, count, rng), q)
+
+
+class Rehearsal:
+    """The rest of one study, simulated at any size and always in the same worlds."""
+
+    def __init__(self, design: Design, tests: Tests, runs: int) -> None:
+        guess, cells = design.guess, tests.revealed.size
+        order = canonical_order(tests.revealed, *([] if guess is None else [guess]))
+        self.design = replace(design, guess=None if guess is None else guess[..., order])
+        self.tests = replace(tests, revealed=tests.revealed[..., order])
+        few = min(max(4 * MOST_WORK // cells, FEWEST_RUNS), FEW_RUNS)
+        self.runs = max(min(runs, MOST_WORK // cells), few)
+        self.room = int(min(tests.room.sum(), MOST_TESTS))
+        rng = np.random.default_rng(SEED)
+        self.worlds = draw_worlds(self.design, self.tests.revealed, self.runs, rng)
+
+    def rng(self, stream: int = 0) -> np.random.Generator:
+        """The same stream at every size, so that sizes differ by less noise."""
+        return np.random.default_rng(SEED + 1 + stream)
+
+    def run(self, policy: Policy, size: int, waves: int = WAVES) -> Floats | None:
+        """The results after `size` further tests; None if they are too few for an estimate."""
+        if size < ((self.tests.committed == 0) & (self.design.cohort.sizes > 0)).sum():
+            return None
+        if size == self.room < MOST_TESTS:
+            return self.tests.revealed + reveal(
+                self.tests.at_lab + self.tests.room, self.worlds.q, self.rng()
+            )
+        design = replace(self.design, policy=policy)
+        waves = min(waves, 2) if self.tests.revealed.size > LARGE_TABLE else waves
+        return run_tests(design, self.tests, self.worlds, size, self.rng(), waves)
+
+    def ladder(self, reach: Callable[[int], float], afresh: int | None = None) -> Ladder:
+        """Over further tests, or over up to `afresh` tests from scratch."""
+        # With few runs, finer steps would only follow the noise.
+        steps = 4 if self.runs >= 1000 else 1
+        if afresh:
+            return Ladder(reach, 0, afresh, 1)
+        return Ladder(reach, int(self.tests.committed.sum()), self.room, steps)
 
 
 def run_tests(
@@ -75,15 +126,32 @@ def reveal(order: Floats, q: Floats, rng: np.random.Generator) -> Floats:
     return batched(np.moveaxis(rng.multinomial(counts, shares), -1, 0).T)
 
 
-def errors(design: Design, worlds: Worlds, revealed: Floats) -> Floats:
-    """|estimate − ATE| in each world."""
+def estimated(design: Design, revealed: Floats) -> Fit:
     q = estimate_q(design.estimator, design.cohort, revealed)
-    return np.abs(fit(design.cohort.shares[..., None] * q).ate - worlds.ate)
+    return fit(design.cohort.shares[..., None] * q)
 
 
-def errors_alone(worlds: Worlds, size: int, rng: np.random.Generator) -> Floats:
-    """The same for the paper's baseline: `size` random people tested, and no cohort."""
+def estimated_alone(worlds: Worlds, size: int, rng: np.random.Generator) -> Fit:
+    """The paper's baseline: `size` random people tested, and no cohort."""
     p = worlds.a[..., None] * worlds.q
     cells = p.reshape(*p.shape[:-3], -1)
     counts = rng.multinomial(size, cells / cells.sum(axis=-1, keepdims=True))
-    return np.abs(fit(batched(counts.reshape(p.shape)) / max(size, 1)).ate - worlds.ate)
+    return fit(batched(counts.reshape(p.shape)) / max(size, 1))
+
+
+def error(found: Fit, truth: Fit, relative: bool = False) -> Floats:
+    """The absolute error of the ATE, or if `relative` of the log risk ratio."""
+    if not relative:
+        return np.abs(found.ate - truth.ate)
+    (found0, found1), (true0, true1) = found.risks, truth.risks
+    with np.errstate(divide="ignore"):
+        return np.abs(np.log(ratio(found1 * true0, found0 * true1)))
+
+
+def errors(design: Design, worlds: Worlds, revealed: Floats) -> Floats:
+    """|estimate − ATE| in each world."""
+    return error(estimated(design, revealed), worlds.fitted)
+
+
+def errors_alone(worlds: Worlds, size: int, rng: np.random.Generator) -> Floats:
+    return error(estimated_alone(worlds, size, rng), worlds.fitted)

@@ -5,7 +5,7 @@ Group 2y + t holds the people with outcome y and treatment t. A study without co
 stratum. Leading axes are batches: posterior draws, replications or instances.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,6 +37,11 @@ class Cohort:
     def capacity(self) -> Floats:
         """The most results each group can give."""
         return np.where(self.sizes > 0, _ENDLESS, 0.0) if self.unlimited else self.sizes
+
+    @property
+    def pooled(self) -> "Cohort":
+        """The strata taken together."""
+        return replace(self, sizes=self.sizes.sum(axis=-2, keepdims=True))
 
     def tested_share(self, tested: Floats) -> Floats:
         """m / n for each group."""

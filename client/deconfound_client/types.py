@@ -31,12 +31,15 @@ class Spending(TypedDict):
 
 
 class Progress(Spending):
+    budget_needed: int | None
     more_needed: int | None
     advice: Literal["go_on", "accuracy_reached", "raise_budget", "cohort_too_small"]
     message: str
 
 
 class Plan(TypedDict):
+    budget_needed: int | None
+    pilot: int | None
     policy: str
     allocation: ByGroup
     strata: list[dict[str, Any]]
@@ -52,6 +55,17 @@ class Plan(TypedDict):
     warnings: list[WarningMessage]
 
 
+class Flow(TypedDict):
+    in_file: int | None
+    left_out: int | None
+    repeated: int | None
+    in_cohort: int | None
+    unavailable: int
+    ordered: int
+    failed: int
+    tested: int
+
+
 class Estimate(TypedDict):
     status: Status
     ate: float | None
@@ -62,6 +76,7 @@ class Estimate(TypedDict):
     effects: dict[str, dict[str, Any] | None]
     strata: list[dict[str, Any]]
     diagnostics: dict[str, Any]
+    flow: Flow
     estimator: str
     levels: list[str]
     labels: dict[str, str]

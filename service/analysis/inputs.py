@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any
 
@@ -9,8 +10,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from core.design import Design, Estimator, Policy
+from core.scenario import scenario_q
 from core.tables import GROUPS, Cohort, Floats, Names, by_arm
 from service import limits
+from service.analysis.aims import Assurance, Scenario, Target
 from service.errors import InvalidInput
 from service.fields import (
     Budget,
@@ -195,9 +198,19 @@ class DesignFields(TableFields):
     epsilon: Epsilon = Field(0.05, description="Wanted: P(|estimate - ATE| >= epsilon) <= delta.")
     min_per_group: Budget = Field(2, description="0 gives the paper's bare shares.")
     q: Guess | None = None
+    scenario: Scenario | None = Field(None, description="In place of `q`, for two levels.")
 
     def guess(self, names: Names) -> Floats | None:
         given = self._tables("q")
+        if self.scenario:
+            if any(table for _, table in given):
+                raise InvalidInput.at("scenario", "Give a scenario or q, not both.")
+            if len(names.levels) != 2:
+                raise InvalidInput.at(
+                    "scenario", f"A scenario is for two levels, not {len(names.levels)}. Give q."
+                )
+            cohort = self.cohort()
+            return scenario_q(cohort.shares, **dict(self.scenario)) if cohort else None
         if not any(table for _, table in given):
             return None
         for x in (x for x, (_, table) in enumerate(given) if not table):
@@ -231,6 +244,26 @@ class PlanFields(DesignFields):
         description="The paper's floor on q, used by its bounds only. Default min(0.1, 1/(2k)).",
     )
     predict: Flag = Field(True, description="false skips everything that needs simulation.")
+    target: Target | None = Field(None, description="In place of `epsilon`.")
+    assurance: Assurance = Field(
+        0.8, description="The share of studies that `budget_needed` is enough for."
+    )
+
+    def require_one_target(self) -> None:
+        """For a request. A stored study always has an epsilon, which a target sets aside."""
+        if self.target and "epsilon" in self.model_fields_set:
+            raise InvalidInput.at("target", "Give a target or epsilon, not both.")
+
+    def cohort(self) -> Cohort | None:
+        if self.probabilities and self.target and self.target.full_cohort:
+            raise InvalidInput.at(
+                "target.full_cohort", "An unlimited cohort cannot all be tested. Give counts."
+            )
+        return super().cohort()
+
+    def design(self, policy: Policy = "owsp") -> Design:
+        target = self.target.chosen() if self.target else None
+        return replace(super().design(policy), target=target, assurance=self.assurance)
 
     def names(self) -> Names:
         names = super().names()

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from core.design import Design, Policy, Tests
 from core.plan import Assumption, make_plan
+from core.plan import Plan as CorePlan
 from core.tables import Floats, Names
 from service.analysis.inputs import GuessedStratum, PlanFields, StratumLimits
 from service.fields import (
@@ -22,10 +23,10 @@ from service.fields import (
 EXAMPLE_COUNTS = {"y0t0": 7830, "y0t1": 319, "y1t0": 319, "y1t1": 192}
 
 _ASSUMED: dict[Assumption, str] = {
-    "guess": "It takes your guess q as the truth.",
-    "results": "It averages over what the results so far leave unknown of q.",
-    "flat_prior": "Nothing is known of q, so it averages over every q (a flat Dirichlet); your "
-    "study may need more or fewer. Give q, or plan again after a first wave.",
+    "guess": "It takes your guess as the truth, until every group has a result.",
+    "results": "It allows for what the results so far leave unknown of q.",
+    "flat_prior": "Nothing is known of q, so the figure is an average over every q, and a real "
+    "confounder often needs far fewer tests. Give a scenario, or test a pilot and plan again.",
 }
 
 
@@ -87,13 +88,22 @@ class Baseline(BaseModel):
 
 
 class Plan(BaseModel):
+    budget_needed: int | None = Field(
+        None,
+        description="The number to plan with: the least budget, earlier tests included, from which "
+        "a share `assurance` of studies is told accuracy_reached. Found by seeded simulation of "
+        "the chosen policy. If it is null, a warning says why.",
+    )
+    pilot: int | None = Field(
+        None, description="A first wave after which to plan again. Null once there are results."
+    )
     policy: Policy
     allocation: TestsByGroup = Field(description="Further tests, by the chosen policy.")
     strata: list[StratumAllocation] = Field(description="The allocation by stratum, if any.")
     tests_needed: int | None = Field(
-        description="The number to plan with: the fewest tests in all, earlier ones included, at "
-        "which the chosen policy misses by epsilon with probability at most delta. Found by seeded "
-        "simulation, under `assumption`. Null if this cohort cannot get there."
+        description="The paper's sample complexity: the fewest tests in all, earlier ones "
+        "included, from which the estimate misses by epsilon (or the target) with probability at "
+        "most delta. Showing that it is so close takes `budget_needed`."
     )
     epsilon_at_budget: float | None = Field(description="The accuracy that the budget buys.")
     best_epsilon: float | None = Field(description="The accuracy if everyone were tested.")
@@ -107,13 +117,21 @@ class Plan(BaseModel):
 
 
 def plan(request: PlanRequest) -> Plan:
+    request.require_one_target()
     design = request.design(request.policy)
     tests = Tests.of(design, request.revealed_table(design.names, design.cohort))
     return plan_for(request, design, tests, request.budget, request.predict)
 
 
-def plan_for(fields: PlanFields, design: Design, tests: Tests, budget: int, predict: bool) -> Plan:
-    made = make_plan(design, tests, budget, fields.beta, predict)
+def plan_for(
+    fields: PlanFields,
+    design: Design,
+    tests: Tests,
+    budget: int,
+    predict: bool,
+    used: int | None = None,
+) -> Plan:
+    made = make_plan(design, tests, budget, fields.beta, predict, used)
     policies = {
         name: PolicyPlan(
             shares=Shares.of(each.shares.sum(axis=0)),
@@ -127,6 +145,8 @@ def plan_for(fields: PlanFields, design: Design, tests: Tests, budget: int, pred
     }
     chosen = policies[design.policy]
     return Plan(
+        budget_needed=made.budget_needed,
+        pilot=made.pilot,
         policy=design.policy,
         allocation=chosen.allocation,
         strata=chosen.strata,
@@ -134,7 +154,7 @@ def plan_for(fields: PlanFields, design: Design, tests: Tests, budget: int, pred
         epsilon_at_budget=chosen.epsilon_at_budget,
         best_epsilon=made.best_epsilon,
         assumption=made.assumption,
-        guidance=f"Plan with tests_needed, not with the bounds. {_ASSUMED[made.assumption]}",
+        guidance=_guidance(design, made),
         levels=list(design.names.levels),
         labels=fields.labels,
         policies=Policies.model_validate(policies),
@@ -143,6 +163,16 @@ def plan_for(fields: PlanFields, design: Design, tests: Tests, budget: int, pred
         ),
         warnings=warnings_of(made.notices),
     )
+
+
+def _guidance(design: Design, made: CorePlan) -> str:
+    lead = "Plan with budget_needed, not with the bounds."
+    if made.budget_needed is not None:
+        lead = (
+            f"Plan with budget_needed: {made.budget_needed:,} tests give a chance of "
+            f"{design.assurance:.0%} of reaching {design.aim}."
+        )
+    return f"{lead} {_ASSUMED[made.assumption]}"
 
 
 def by_stratum(names: Names, allocation: Floats) -> list[StratumAllocation]:

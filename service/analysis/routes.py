@@ -11,7 +11,7 @@ router = make_router("analysis")
 async def make_plan(request: plans.PlanRequest) -> plans.Plan:
     """Say which groups to test and how many tests are needed. Stores nothing.
 
-    Plan with `tests_needed`; `assumption` says what it took q to be. The `bounds` are the paper's
+    Plan with `budget_needed`; `assumption` says what it took q to be. The `bounds` are the paper's
     guarantees, and are thousands of times larger.
     """
     if request.predict or request.strata:

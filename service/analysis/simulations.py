@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from core.curves import Method, error_curve, work
 from core.design import Policy, Tests
 from core.diagnostics import empty_arm_notices, guess_notices
-from core.plan import budget_notices
+from core.plan_notices import budget_notices
 from core.policies import SHARES
 from core.simulation import WAVES
 from core.tables import Notice
@@ -19,7 +19,7 @@ from service.fields import Budget, Labels, WarningMessage, Whole, example, warni
 
 
 class SimulationRequest(DesignFields):
-    """Without `q`, each replication draws its own from a flat Dirichlet."""
+    """Without `q`, each replication draws its own from the flat prior."""
 
     model_config = example({"counts": EXAMPLE_COUNTS, "budgets": [100, 200, 400, 800]})
 

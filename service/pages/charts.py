@@ -70,7 +70,7 @@ def forest(strata: Sequence[StratumEstimate], overall: Estimate) -> Markup:
     return _svg(draw, 1.1 + 0.26 * len(strata))
 
 
-def error_by_budget(simulation: Simulation, epsilon: float, budget: int) -> Markup:
+def error_by_budget(simulation: Simulation, epsilon: float | None, budget: int) -> Markup:
     def draw(axes: "Axes") -> None:
         for policy, points in simulation.policies.items():
             errors = [point.epsilon_at_budget for point in points]
@@ -81,11 +81,13 @@ def error_by_budget(simulation: Simulation, epsilon: float, budget: int) -> Mark
                 color=COLOURS[policy],
                 label=POLICIES[policy],
             )
-        axes.axhline(epsilon, color="black", linestyle="--", linewidth=1, label="Accuracy wanted")
+        if epsilon:
+            axes.axhline(epsilon, color="black", ls="--", linewidth=1, label="Accuracy wanted")
         if budget <= points[-1].budget:
             axes.axvline(budget, color=_FAINT, linestyle=":", label="Budget")
         axes.set(xlabel="Tests", ylabel="Error not exceeded in 95% of studies", xlim=0)
-        axes.set_ylim(0, max(min(axes.get_ylim()[1], 3 * errors[len(errors) // 2]), 1.2 * epsilon))
+        top = min(axes.get_ylim()[1], 3 * errors[len(errors) // 2])
+        axes.set_ylim(0, max(top, 1.2 * (epsilon or 0.001)))
         axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=2)
 
     return _svg(draw, 4.1)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from core.estimate import estimate
-from core.progress import accuracy_reached
+from core.stopping import accuracy_reached
 from service.analysis.estimates import headline
 from service.context import Context
 from service.storage import studies
@@ -35,6 +35,6 @@ def _line(study: Study, stands: Standing) -> dict[str, Any]:
     return {
         **line,
         "status": found.status,
-        "reached": accuracy_reached(study.design, stands.tests, found),
+        "reached": accuracy_reached(study.design, stands.tests),
         **headline(study.design, found.effects.ate if found.effects else None),
     }

@@ -1,60 +1,109 @@
-"""The planner: the policies side by side, on numbers typed into a form."""
+"""The planner: scenarios and policies side by side, on numbers typed into a form."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from core.design import Design, Tests
+from core.scenario import scenario_q
+from core.stopping import look_ahead
 from core.tables import GROUPS
 from service.analysis import plans, simulations
+from service.analysis.aims import Scenario
 from service.errors import InvalidInput
 from service.pages import charts
 
 _REPLICATIONS = 4000
+_SCENARIOS = {
+    "Rare, moderate": Scenario(prevalence=0.02, odds_ratio_treatment=3, odds_ratio_outcome=3),
+    "Common, weak": Scenario(prevalence=0.3, odds_ratio_treatment=1.5, odds_ratio_outcome=1.5),
+    "Common, moderate": Scenario(prevalence=0.3, odds_ratio_treatment=3, odds_ratio_outcome=3),
+    "Common, strong": Scenario(prevalence=0.3, odds_ratio_treatment=8, odds_ratio_outcome=8),
+}
+TARGETS = {
+    "epsilon": "Risk difference within ±",
+    "ratio": "Risk ratio within ×/÷",
+    "full_cohort": "Times as wide as with everyone tested",
+}
 
 
 class Form(BaseModel):
-    """Kept as text, so that a mistake is shown back as it was typed."""
+    """Kept as text, so that a mistake is shown back as it was typed.
+
+    `epsilon` holds the target's value, whichever its kind.
+    """
 
     y0t0: str = str(plans.EXAMPLE_COUNTS["y0t0"])
     y0t1: str = str(plans.EXAMPLE_COUNTS["y0t1"])
     y1t0: str = str(plans.EXAMPLE_COUNTS["y1t0"])
     y1t1: str = str(plans.EXAMPLE_COUNTS["y1t1"])
     budget: str = "400"
+    target: str = "epsilon"
     epsilon: str = "0.08"
+    prevalence: str = ""
+    odds_ratio_treatment: str = ""
+    odds_ratio_outcome: str = ""
+
+    def request(self) -> plans.PlanRequest:
+        typed = {name: _number(text) for name, text in self}
+        aim = {"epsilon": typed["epsilon"]}
+        scenario = {name: typed[name] for name in Scenario.model_fields if typed[name] != ""}
+        return plans.PlanRequest.model_validate(
+            {
+                "counts": {group: typed[group] for group in GROUPS},
+                "budget": typed["budget"],
+                "scenario": scenario or None,
+                **(aim if self.target == "epsilon" else {"target": {self.target: aim["epsilon"]}}),
+            }
+        )
 
 
 def view(form: Form) -> dict[str, Any]:
-    typed = {name: _number(text) for name, text in form}
+    basics = {"form": form, "targets": TARGETS}
     try:
-        request = plans.PlanRequest.model_validate(
-            {"counts": {group: typed.pop(group) for group in GROUPS}, **typed}
-        )
+        request = form.request()
         plan = plans.plan(request)
     except ValidationError as error:
         problems = [
             f"{each['loc'][-1]}: {each['msg'].removeprefix('Value error, ')}."
             for each in error.errors()
         ]
-        return {"form": form, "problems": problems}
+        return {**basics, "problems": problems}
     except InvalidInput as error:
-        return {"form": form, "problems": [fault.message for fault in error.faults]}
-    people = request.design().cohort.sizes.sum()
+        return {**basics, "problems": [fault.message for fault in error.faults]}
+    design = request.design()
+    people = design.cohort.sizes.sum()
     most = min(max(4 * request.budget, 2 * (plan.tests_needed or 0), 100), people, 10**7)
     budgets = np.unique(np.geomspace(min(max(most / 40, 16), most), most, 9).round()).tolist()
     simulated = simulations.simulate(
         simulations.SimulationRequest(
-            counts=request.counts, budgets=budgets, replications=_REPLICATIONS
+            counts=request.counts,
+            scenario=request.scenario,
+            budgets=budgets,
+            replications=_REPLICATIONS,
         )
     )
+    scenarios = ({"Yours": request.scenario} if request.scenario else {}) | _SCENARIOS
+    wanted = None if request.target else request.epsilon
     return {
-        "form": form,
+        **basics,
         "problems": [],
         "asked": request,
+        "aim": design.aim,
         "plan": plan,
+        "scenarios": [(name, each, _budgets(design, each)) for name, each in scenarios.items()],
         "warnings": [each for each in plan.warnings if each.code != "bounds_missing"],
-        "chart": charts.error_by_budget(simulated, request.epsilon, request.budget),
+        "chart": charts.error_by_budget(simulated, wanted, request.budget),
     }
+
+
+def _budgets(design: Design, scenario: Scenario) -> list[int | None]:
+    """`budget_needed` under OWSP, and with adaptive waves."""
+    design = replace(design, guess=scenario_q(design.cohort.shares, **dict(scenario)))
+    designs = design, replace(design, policy="adaptive")
+    return [look_ahead(each, Tests.of(each), 0).more for each in designs]
 
 
 def _number(text: str) -> float | str:

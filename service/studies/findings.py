@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from core import estimate as core_estimate
+from core.backdoor import unadjusted_risks
 from core.design import Estimator
 from core.progress import progress
+from core.targets import loose_target_notices
 from service.analysis.estimates import present
 from service.analysis.plans import Plan, plan_for
 from service.context import Context
@@ -23,12 +25,15 @@ def snapshot(context: Context, study_id: str) -> tuple[Study, Standing]:
 def plan(context: Context, study_id: str, predict: bool | None) -> Plan:
     study, stands = snapshot(context, study_id)
     predict = study.spec.predict if predict is None else predict
-    return plan_for(study.spec, study.design, stands.tests, stands.left, predict)
+    used = stands.spent + stands.at_lab
+    return plan_for(study.spec, study.design, stands.tests, stands.left, predict, used)
 
 
 def estimate(study: Study, stands: Standing, estimator: Estimator | None = None) -> StudyEstimate:
     design = replace(study.design, estimator=estimator or study.design.estimator)
     found = core_estimate.estimate(design, stands.tests, stands.doubts)
+    loose = loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
+    found = replace(found, notices=[*found.notices, *loose])
     return StudyEstimate(
         **dict(present(design, stands.tests, found, study.spec.labels)),
         progress=Progress(

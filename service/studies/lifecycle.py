@@ -10,7 +10,7 @@ from core.design import Tests
 from core.tables import Notice
 from service.analysis.plans import plan_for
 from service.context import Context
-from service.errors import Conflict
+from service.errors import Conflict, InvalidInput
 from service.fields import warnings_of
 from service.storage import answers, audit, studies
 from service.storage.tables import now
@@ -27,9 +27,12 @@ from service.studies.schemas import (
 from service.studies.study import Study, load
 
 _NO_COHORT = Notice("no_cohort", "There is no plan until the study is given its cohort.")
+# The audit trail outlives the study, so it keeps none of the user's own words.
+_FREE_TEXT = {"name", "labels", "calls"}
 
 
 def create(context: Context, request: StudyRequest) -> NewStudy:
+    request.require_one_target()
     spec, study_id, plan = request.checked(), new_id(), None
     if spec.has_cohort:
         design = spec.design(spec.policy)
@@ -72,6 +75,8 @@ def listed(context: Context, query: StudyQuery) -> StudyPage:
 
 def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetails:
     given = {name: value for name, value in changes if value is not None}
+    if changes.target and changes.epsilon:
+        raise InvalidInput.at("target", "Give a target or epsilon, not both.")
     with context.database.write() as tx:
         study = load(tx, study_id, lock=True)
         if changes.budget is not None and changes.budget < study.spec.budget:
@@ -83,11 +88,12 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
                     "cancel a wave first.",
                 )
         detail = ", ".join(
-            f"{name} = {value}" if isinstance(value, int | float) else name
-            for name, value in given.items()
+            name if name in _FREE_TEXT else f"{name} = {value}" for name, value in given.items()
         )
         audit.record(tx, context.caller.name, "change_study", study_id, detail)
         archived = given.pop("archived", study.row.archived)
+        if changes.epsilon:
+            given["target"] = None
         spec = study.spec.changed(**given).stored()
         row = studies.change(tx, study.row.key, archived=archived, spec=spec)
         return StudyDetails(**details(tx, Study(row)))

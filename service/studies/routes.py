@@ -36,7 +36,7 @@ def get_study(context: Called, study_id: StudyId) -> schemas.StudyDetails:
 def change_study(
     context: Called, study_id: StudyId, changes: schemas.StudyChanges
 ) -> schemas.StudyDetails:
-    """Rename or archive a study, or change its budget, the accuracy wanted or its call mapping."""
+    """Rename or archive a study, or change its budget, target, policy or call mapping."""
     return lifecycle.patch(context, study_id, changes)
 
 

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from core.advice import Advice
 from core.design import Estimator, Policy
 from core.estimate import Status
-from core.progress import Advice
+from service.analysis.aims import Assurance, Scenario, Target
 from service.analysis.estimates import Estimate, Interval
 from service.analysis.inputs import AnyCase, Confounder, Delta, Epsilon, GuessedStratum
 from service.analysis.plans import EXAMPLE_COUNTS, Plan
@@ -55,8 +56,12 @@ class StudyChanges(Request):
 
     name: Name | None = None
     budget: Budget | None = None
-    epsilon: Epsilon | None = None
+    epsilon: Epsilon | None = Field(None, description="Takes the place of a `target`.")
+    target: Target | None = None
+    assurance: Assurance | None = None
     delta: Delta | None = None
+    policy: Annotated[Policy, AnyCase] | None = Field(None, description="For the waves to come.")
+    min_per_group: Budget | None = None
     archived: Flag | None = None
     labels: Labels | None = None
     calls: CallMaps | None = None
@@ -78,7 +83,9 @@ class StudyDetails(BaseModel):
     tests: Spending
     policy: Policy
     estimator: Estimator
-    epsilon: float
+    epsilon: float = Field(description="Not used while there is a `target`.")
+    target: Target | None = None
+    assurance: float = 0.8
     delta: float
     beta: float | None
     min_per_group: int
@@ -86,6 +93,7 @@ class StudyDetails(BaseModel):
     probabilities: Probabilities | None
     strata: list[GuessedStratum] | None
     q: Guess | None
+    scenario: Scenario | None = None
     levels: list[str]
     confounders: list[Confounder] | None
     labels: Labels
@@ -116,9 +124,14 @@ class EstimateQuery(Request):
 
 
 class Progress(Spending):
+    budget_needed: int | None = Field(
+        None,
+        description="The budget in all at which a share `assurance` of studies like this one is "
+        "told to stop. Null if no budget is that sure.",
+    )
     more_needed: int | None = Field(
-        description="Tests beyond those at the lab that the wanted accuracy takes. Null if no "
-        "number would do, or if it is too early to tell."
+        description="Tests to order beyond those at the lab; with go_on, never more than `left`. "
+        "Null if no number would do, or if it is too early to tell."
     )
     advice: Advice
     message: str

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from core.apportion import apportion
-from core.plan import budget_notices
+from core.plan_notices import budget_notices
 from core.policies import allocate
 from core.tables import Floats, Notice
 from service import limits

@@ -58,7 +58,7 @@ def test_a_report_before_any_result(api, cohort, says):
 def test_the_planner_shows_the_apis_figures(stateless):
     plan = ok(stateless.post("/v1/plans", json={"counts": COUNTS, "budget": 300, "epsilon": 0.1}))
     page = stateless.get("/planner", params={**COUNTS, "budget": 300, "epsilon": 0.1}).text
-    assert f"<strong>{plan['tests_needed']} tests</strong>" in page
+    assert f"<strong>{plan['budget_needed']} tests</strong>" in page
     assert "Accuracy wanted</text>" in page
 
 
@@ -99,3 +99,15 @@ def test_signing_in_and_out(fresh, database):
     assert fresh.get("/").status_code == 403
     keys.revoke(database, "lab")
     assert fresh.get("/").status_code == 401
+
+
+def test_the_planner_sets_scenarios_side_by_side(stateless):
+    scenario = {"prevalence": 0.3, "odds_ratio_treatment": 8, "odds_ratio_outcome": 8}
+    body = {"counts": COUNTS, "budget": 400, "target": {"ratio": 1.4}, "scenario": scenario}
+    budgets = [
+        ok(stateless.post("/v1/plans", json={**body, "policy": policy}))["budget_needed"]
+        for policy in ("owsp", "adaptive")
+    ]
+    page = stateless.get("/planner", params={"target": "ratio", "epsilon": 1.4}).text
+    row = page.split("Common, strong")[1].split("</tr>")[0]
+    assert "".join(f'<td class="strong">{budget:,}</td>' for budget in budgets) in row

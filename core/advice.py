@@ -1,0 +1,87 @@
+"""Deciding what a study should do next. `advice_text` puts the decision into words."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal
+
+Advice = Literal["go_on", "accuracy_reached", "raise_budget", "cohort_too_small"]
+
+# Giving up is final, so nearly every simulated study must fail with everyone tested.
+HOPELESS = 0.02
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """How simulated studies go on from here. The chances are of being told to stop.
+
+    `more` is the tests, beyond those at the lab, that give the chance `assurance`; None if testing
+    all the `room` does not. Where `more` fits the budget, `with_left` is only a lower bound.
+    """
+
+    more: int | None
+    with_left: float
+    with_everyone: float
+    room: int
+    hopeless: bool
+
+
+@dataclass(frozen=True)
+class Position:
+    """`spent` is the number of reported tests that count against the budget."""
+
+    spent: int
+    at_lab: int
+    budget: int
+    has_results: bool
+
+    @property
+    def used(self) -> int:
+        return self.spent + self.at_lab
+
+    @property
+    def left(self) -> int:
+        return max(self.budget - self.used, 0)
+
+
+class Case(Enum):
+    REACHED = auto()
+    NO_OVERLAP = auto()
+    HOPELESS = auto()
+    FIRST_WAVE = auto()
+    AT_LAB = auto()
+    COVERED = auto()
+    WORTH_TRYING = auto()
+    DOUBTFUL = auto()
+    SHORT = auto()
+    LAST_CHANCE = auto()
+
+
+ADVICE: dict[Case, Advice] = {
+    **dict.fromkeys(Case, "go_on"),
+    Case.REACHED: "accuracy_reached",
+    Case.NO_OVERLAP: "cohort_too_small",
+    Case.HOPELESS: "cohort_too_small",
+    Case.SHORT: "raise_budget",
+    Case.LAST_CHANCE: "raise_budget",
+}
+
+
+def decide(position: Position, outlook: Outlook, assurance: float) -> tuple[Case, int | None]:
+    """The case, and the tests to order, for a study that has not yet reached its target.
+
+    A budget planned for this assurance often looks short after a wave, and then proves enough.
+    So more is asked for only once it is as sure that the rest will not do.
+    """
+    more, left, at_lab = outlook.more, position.left, position.at_lab
+    affordable = None if more is None else min(more, left)
+    if not position.has_results and (at_lab or (left and outlook.room)):
+        return Case.AT_LAB if at_lab else Case.FIRST_WAVE, affordable
+    if outlook.hopeless or not (outlook.room or at_lab):
+        return Case.HOPELESS, None
+    if more is None:
+        return (Case.DOUBTFUL, None) if left or at_lab else (Case.LAST_CHANCE, outlook.room)
+    if more <= left:
+        return Case.COVERED if more else Case.AT_LAB, more
+    if (left or at_lab) and outlook.with_left >= 1 - assurance:
+        return Case.WORTH_TRYING, left
+    return Case.SHORT, more

@@ -1,0 +1,79 @@
+"""A study's progress: the decision of `advice`, with its figures and its sentence."""
+
+from dataclasses import dataclass
+
+from core.advice import ADVICE, Advice, Case, Outlook, Position, decide
+from core.targets import Target
+
+_EASIER = 'or settle for "target": {{"full_cohort": 1.1}}, which any cohort can reach'
+_UNLIKELY = "Even with everyone tested, the chance of reaching {target} is {with_everyone:.0%}."
+_SENTENCES = {
+    Case.REACHED: "The study has reached {target}. {keep}",
+    Case.NO_OVERLAP: "More tests cannot reach {target}: positivity fails.",
+    Case.HOPELESS: "More tests cannot reach {target}: this cohort holds too little information. "
+    f"Enlarge it, {_EASIER}.",
+    Case.FIRST_WAVE: "{plan}Order a first wave of about {pilot:,} tests, and look again.",
+    Case.AT_LAB: "{plan}Wait for the {at_lab:,} tests at the lab, and look again.",
+    Case.COVERED: "{plan}Go on: that is {more:,} more.",
+    Case.WORTH_TRYING: "{plan}The budget you have gives about {with_left:.0%}, so go on and use it "
+    "before asking for more.",
+    Case.DOUBTFUL: f"{_UNLIKELY} Go on by a small wave and look again, {_EASIER}.",
+    Case.SHORT: "{plan}That is {more:,} more, with {left:,} left: raise the budget to {total:,}.",
+    Case.LAST_CHANCE: f"{_UNLIKELY} To try, raise the budget to {{total:,}}, {_EASIER}.",
+}
+
+
+@dataclass(frozen=True)
+class Progress:
+    spent: int
+    at_lab: int
+    left: int
+    budget_needed: int | None
+    more_needed: int | None
+    advice: Advice
+    message: str
+
+
+def reached(position: Position, target: Target, provisional: bool) -> Progress:
+    keep = f"Stop, and keep the {position.left:,} tests left."
+    keep = keep if position.left else "No more tests are needed."
+    if provisional:
+        keep += " The estimate is still provisional: read the warnings first."
+    message = _SENTENCES[Case.REACHED].format(target=target, keep=keep)
+    return _progress(position, Case.REACHED, position.used, 0, message)
+
+
+def no_overlap(position: Position, target: Target) -> Progress:
+    message = _SENTENCES[Case.NO_OVERLAP].format(target=target)
+    return _progress(position, Case.NO_OVERLAP, None, None, message)
+
+
+def ongoing(
+    position: Position, outlook: Outlook, target: Target, assurance: float, pilot: int
+) -> Progress:
+    case, more = decide(position, outlook, assurance)
+    needed = None if outlook.more is None else position.used + outlook.more
+    plan = ""
+    if needed is not None:
+        plan = (
+            f"A budget of {needed:,} tests gives a chance of {assurance:.0%} of reaching {target}. "
+        )
+    message = _SENTENCES[case].format(
+        target=target,
+        plan=plan,
+        more=more,
+        total=position.used + (more or 0),
+        left=position.left,
+        at_lab=position.at_lab,
+        pilot=min(pilot, position.left),
+        with_left=outlook.with_left,
+        with_everyone=outlook.with_everyone,
+    )
+    return _progress(position, case, needed, more, message)
+
+
+def _progress(
+    position: Position, case: Case, needed: int | None, more: int | None, message: str
+) -> Progress:
+    spending = position.spent, position.at_lab, position.left
+    return Progress(*spending, needed, more, ADVICE[case], message)

@@ -1,0 +1,101 @@
+"""When a study is told to stop, and `budget_needed`: the tests that it takes to get there."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from core.advice import HOPELESS, Outlook
+from core.design import Design, Tests
+from core.diagnostics import thinly_tested
+from core.effects import EDGE
+from core.intervals import Moves
+from core.overlap import FEW_RESULTS, gap_share
+from core.posterior import concentration
+from core.simulation import WAVES, Rehearsal, estimated
+from core.tables import Floats, Names, ratio
+
+RUNS = 1000
+
+
+def interval_reach(design: Design, revealed: Floats, obtainable: Floats) -> Floats:
+    """What these results show, on the scale of the target's goal. They may be a batch.
+
+    `obtainable` is the results that each group would have with everyone tested.
+    """
+    moves, tested = Moves(design.cohort, revealed, design.delta), revealed.sum(axis=-1)
+    fitted = moves.fitted if design.estimator == "plugin" else estimated(design, revealed)
+    if design.aim.kind == "ratio":
+        low, high = moves.span(moves.log_ratio())
+        untreated, treated = np.maximum(fitted.risks, EDGE)
+        centre = np.log(treated / untreated)
+        reach = np.maximum(high - centre, centre - low)
+        reach = np.where(np.minimum(untreated, treated) > EDGE, reach, np.inf)
+    elif design.aim.kind == "epsilon":
+        (low, high), centre = moves.ate_span(), fitted.ate
+        # Where positivity looks to fail, the effect may be anything.
+        reach = np.maximum(np.maximum(high - centre, centre - low), gap_share(design, revealed))
+    else:
+        alpha = concentration(revealed)
+        likely = alpha / alpha.sum(axis=-1, keepdims=True)
+        ending = revealed + (obtainable - tested)[..., None] * likely
+        low, high = moves.ate_span()
+        final_low, final_high = Moves(design.cohort, ending, design.delta).ate_span()
+        reach = ratio(high - low, final_high - final_low, 1.0)
+    # An estimate needs a result from each group, and a standard error needs two.
+    too_few = (tested < np.clip(obtainable, 1, 2)) & (design.cohort.sizes > 0)
+    return np.where(too_few.any(axis=(-2, -1)), np.inf, reach)
+
+
+def accuracy_reached(design: Design, tests: Tests) -> bool:
+    return bool(interval_reach(design, tests.revealed, tests.obtainable) <= design.aim.goal)
+
+
+def look_ahead(design: Design, tests: Tests, left: int) -> Outlook:
+    """Simulate the rest of a study that has `left` tests in its budget."""
+    tested = tests.revealed.sum(axis=-1)
+    under_way = bool(((tested > 0) | (design.cohort.sizes == 0)).all())
+    # Once every group has spoken, the results decide, not the guess.
+    design = replace(design, guess=None) if under_way else design
+    rehearsal, goal = Rehearsal(design, tests, RUNS), design.aim.goal
+    if under_way and accuracy_reached(design, tests):
+        return Outlook(0, 1.0, 1.0, rehearsal.room, hopeless=False)
+
+    @cache
+    def reaches(size: int) -> Floats:
+        # What is asked for midway is usually ordered at once, with nothing learned on the way.
+        revealed = rehearsal.run(design.policy, size, 1 if under_way else WAVES)
+        if revealed is None:
+            return np.array([np.inf])
+        return interval_reach(design, revealed, tests.obtainable)
+
+    def assured(size: int) -> float:
+        return float(np.quantile(reaches(size), design.assurance, method="higher"))
+
+    more = rehearsal.ladder(assured).needed(goal)
+    # Further tests are taken to fail as often as those so far.
+    usable = float(ratio(tested.sum(), tested.sum() + tests.failed.sum(), 1.0)) if under_way else 1
+    if more is not None:
+        more = min(int(np.ceil(more / usable)), rehearsal.room)
+    with_left = design.assurance
+    if more is None or more > left:
+        with_left = float((reaches(min(int(left * usable), rehearsal.room)) <= goal).mean())
+    with_everyone = float((reaches(rehearsal.room) <= goal).mean())
+    hopeless = with_everyone < HOPELESS and (
+        _is_known(design, tests) or _fails_anyway(design, tests)
+    )
+    return Outlook(more, with_left, with_everyone, rehearsal.room, hopeless)
+
+
+def _is_known(design: Design, tests: Tests) -> bool:
+    """Whether the simulated worlds rest on more than the prior."""
+    enough = tests.revealed.sum(axis=-1) >= np.minimum(FEW_RESULTS, tests.obtainable)
+    thin = thinly_tested(design.cohort, tests.revealed)
+    return design.guess is not None or bool(enough.all() and not thin)
+
+
+def _fails_anyway(design: Design, tests: Tests) -> bool:
+    """Whether the cohort would be too small even if Z confounded nothing."""
+    plain = replace(design, names=Names(("",), design.names.strata), guess=None)
+    everyone = tests.obtainable
+    return bool(interval_reach(plain, everyone[..., None], everyone) > design.aim.goal)

@@ -1,0 +1,53 @@
+"""What a study aims at and expects, in an epidemiologist's words."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from core import targets
+from service.fields import Request
+
+Assurance = Annotated[float, Field(strict=True, ge=0.5, le=0.99, allow_inf_nan=False)]
+_Factor = Annotated[float, Field(strict=True, ge=1.001, le=100, allow_inf_nan=False)]
+_OddsRatio = Annotated[float, Field(strict=True, ge=0.001, le=1000, allow_inf_nan=False)]
+
+
+class Target(Request):
+    """Give one of the two."""
+
+    ratio: _Factor | None = Field(
+        None, description="The risk ratio's interval lies within this factor of its estimate."
+    )
+    full_cohort: _Factor | None = Field(
+        None, description="The interval is at most this many times as wide as with everyone tested."
+    )
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.ratio is None) == (self.full_cohort is None):
+            raise ValueError('Give one of {"ratio": 1.25} and {"full_cohort": 1.1}')
+        return self
+
+    # Without a return type, so that the schema of an answer stays that of the fields.
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        return {name: value for name, value in serialize(self).items() if value is not None}
+
+    def chosen(self) -> targets.Target:
+        if self.ratio:
+            return targets.Target("ratio", self.ratio)
+        assert self.full_cohort
+        return targets.Target("full_cohort", self.full_cohort)
+
+    def __str__(self) -> str:
+        return f"{self.chosen().kind} {self.chosen().value:g}"
+
+
+class Scenario(Request):
+    """A confounder with two levels. Each odds ratio is for the second, the other factor fixed."""
+
+    prevalence: float = Field(
+        strict=True, ge=1e-6, le=1 - 1e-6, description="The second level's share of the cohort."
+    )
+    odds_ratio_treatment: _OddsRatio = Field(description="Treated against untreated.")
+    odds_ratio_outcome: _OddsRatio = Field(description="With the outcome against without.")
