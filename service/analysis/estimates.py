@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from core import effects as core_effects
 from core import estimate as core_estimate
+from core import flow as core_flow
 from core.design import Design, Estimator, Tests
 from core.tables import Cohort
 from service.analysis.inputs import Stratum, StratumLimits, TableFields, require_both_arms
@@ -97,6 +98,19 @@ class Diagnostics(BaseModel):
     variance: VarianceParts | None
 
 
+class Flow(BaseModel):
+    """People, from the roster's file to the results."""
+
+    in_file: int | None = Field(description="Null without a roster, or if it was not kept.")
+    left_out: int | None = Field(description="Rows dropped by `skip_bad_rows`. Null likewise.")
+    repeated: int | None = Field(description="Those of them that only repeat a row that was kept.")
+    in_cohort: int | None = Field(description="Null with `probabilities`.")
+    unavailable: int = Field(description="Marked so, and without a result.")
+    ordered: int = Field(description="In waves, and not cancelled.")
+    failed: int
+    tested: int = Field(description="With a result that counts.")
+
+
 class Estimate(BaseModel):
     status: core_estimate.Status = Field(
         description="waiting: a group with people has no result, and ate is null. provisional: a "
@@ -110,6 +124,7 @@ class Estimate(BaseModel):
     effects: Effects
     strata: list[StratumEstimate]
     diagnostics: Diagnostics
+    flow: Flow | None = None
     estimator: Estimator
     levels: list[str]
     labels: Labels
@@ -128,11 +143,16 @@ def estimate(request: EstimateRequest) -> Estimate:
         require_both_arms(cohort.sizes, "revealed")
     design = Design(cohort, names, estimator=request.estimator, delta=request.delta)
     tests = Tests.of(design, revealed)
-    return present(design, tests, core_estimate.estimate(design, tests), request.labels)
+    found = core_estimate.estimate(design, tests)
+    return present(design, tests, found, request.labels, core_flow.Flow.of(cohort, tests))
 
 
 def present(
-    design: Design, tests: Tests, found: core_estimate.Estimate, labels: Labels
+    design: Design,
+    tests: Tests,
+    found: core_estimate.Estimate,
+    labels: Labels,
+    flow: core_flow.Flow,
 ) -> Estimate:
     weights = design.cohort.shares.sum(axis=-1)
     variance = found.variance
@@ -155,6 +175,7 @@ def present(
             levels=[LevelDiagnostics(**vars(level)) for level in found.levels],
             variance=VarianceParts(cohort=variance[0], untested=variance[1]) if variance else None,
         ),
+        flow=Flow(**vars(flow)),
         estimator=design.estimator,
         levels=list(design.names.levels),
         labels=labels,

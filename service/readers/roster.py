@@ -43,7 +43,10 @@ class RosterOptions:
 
 @dataclass(frozen=True)
 class Roster:
-    """A cell is 4 × stratum + 2y + t. `known` holds results already known, by sample index."""
+    """A cell is 4 × stratum + 2y + t. `known` holds results already known, by sample index.
+
+    `repeated` of the rows `left_out` only repeat one that was kept.
+    """
 
     ids: NDArray[Any]
     cells: NDArray[np.int64]
@@ -51,6 +54,7 @@ class Roster:
     strata: list[str]
     known: dict[int, tuple[Fault, list[str]]]
     left_out: int
+    repeated: int
     outcome: Coding
     treatment: Coding
 
@@ -123,6 +127,7 @@ class _Reading:
         self.hashes, self.rows, self.cells = array("q"), array("i"), array("i")
         self.unavailable = array("i")
         self.known: dict[int, tuple[Fault, list[str]]] = {}
+        self.originals: list[int] = []  # for each row that repeats an id, the first with it
         self.fatal, self.incomplete, self.repeated = _Faults(), _Faults(), _Faults()
 
     def take(self, table: Table) -> None:
@@ -175,9 +180,18 @@ class _Reading:
         known = {int(places[index]): each for index, each in self.known.items() if kept[index]}
         strata, cells = self.stratifier.in_order(cells[kept])
         left_out = self.incomplete.total + int((~kept).sum())
+        repeated = sum(bool(kept[first]) for first in self.originals)
         ids = ids if kept.all() else ids[kept]
         return Roster(
-            ids, cells, unavailable[kept], strata, known, left_out, self.outcome, self.treatment
+            ids,
+            cells,
+            unavailable[kept],
+            strata,
+            known,
+            left_out,
+            repeated,
+            self.outcome,
+            self.treatment,
         )
 
     def _pack(self, ids: list[str]) -> None:
@@ -244,6 +258,7 @@ class _Reading:
                     f"The id {sample_id!r} is repeated from row {self.rows[first]}. {_LEAVE_OUT}"
                 )
                 self.repeated.add(message, self.rows[index], self.names[self.sample])
+                self.originals.append(first)
                 kept[index] = False
                 kept[first] &= self._facts(first, facts) == self._facts(index, facts)
         return kept

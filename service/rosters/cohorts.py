@@ -75,7 +75,8 @@ def _put_counts(
             _require_untested(tx, study)
             if not query.dry_run:
                 samples.clear(tx, study.row.key)
-                studies.change(tx, study.row.key, spec=spec.stored(), has_roster=False)
+                no_roster = {"has_roster": False, "left_out": None, "repeated": None}
+                studies.change(tx, study.row.key, spec=spec.stored(), **no_roster)
                 audit.record(tx, context.caller.name, "put_cohort", study_id)
     return _receipt(spec, query, [])
 
@@ -102,7 +103,8 @@ def _put_roster(
             samples.replace_all(
                 tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable
             )
-            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True))
+            lost = {"left_out": roster.left_out, "repeated": roster.repeated}
+            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **lost))
             audit.record(
                 tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
             )

@@ -22,6 +22,8 @@ class StudyRow:
     archived: bool
     has_roster: bool
     spec: dict[str, Any]
+    left_out: int | None = None
+    repeated: int | None = None
 
 
 def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:

@@ -69,6 +69,9 @@ studies = Table(
     Column("archived", Boolean, nullable=False),
     Column("has_roster", Boolean, nullable=False),
     Column("spec", JSON, nullable=False),
+    # A roster's rows that are not in the cohort, and those of them that only repeat one that is.
+    Column("left_out", Integer),
+    Column("repeated", Integer),
     sqlite_autoincrement=True,
 )
 

@@ -35,7 +35,9 @@ def estimate(study: Study, stands: Standing, estimator: Estimator | None = None)
     loose = loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
     found = replace(found, notices=[*found.notices, *loose])
     return StudyEstimate(
-        **dict(present(design, stands.tests, found, study.spec.labels)),
+        **dict(
+            present(design, stands.tests, found, study.spec.labels, standing.flow(study, stands))
+        ),
         progress=Progress(
             **vars(progress(design, stands.tests, found, stands.spent, study.spec.budget))
         ),

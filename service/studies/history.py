@@ -8,12 +8,13 @@ import numpy as np
 
 from core.design import Design, Tests
 from core.estimate import estimate
+from core.tables import Notice
 from service.analysis.estimates import headline
 from service.context import Context
 from service.storage import ledger, waves
 from service.storage.tables import FAILED
+from service.studies import standing
 from service.studies.schemas import HistoryPage, HistoryPoint, HistoryQuery
-from service.studies.standing import selection_notice
 from service.studies.study import Study, load
 
 # Points × table cells in one answer, which keeps a page to a few seconds.
@@ -27,9 +28,10 @@ def by_batch(context: Context, study_id: str, query: HistoryQuery) -> HistoryPag
         _, latest = ledger.last(tx, study.row.key)
         through = min(query.after + min(query.limit, _affordable(study)), latest)
         entries = ledger.batches(tx, study.row.key, through)
+        losses = standing.read(tx, study).losses
     design = replace(study.design, estimator=query.estimator or study.design.estimator)
     return HistoryPage(
-        items=list(_replay(design, entries, range(query.after + 1, through + 1))),
+        items=list(_replay(design, entries, losses, range(query.after + 1, through + 1))),
         next_cursor=str(through) if through < latest else None,
     )
 
@@ -40,8 +42,9 @@ def by_wave(context: Context, study: Study) -> list[HistoryPoint]:
         _, latest = ledger.last(tx, study.row.key)
         ends = sorted({wave.after_batch for wave in waves.listed(tx, study.row.key)} | {latest})
         entries = ledger.batches(tx, study.row.key, latest)
+        losses = standing.read(tx, study).losses
     step = -(-len(ends) // min(MOST_CHARTED, _affordable(study)))
-    return list(_replay(study.design, entries, ends[::-step]))
+    return list(_replay(study.design, entries, losses, ends[::-step]))
 
 
 def _affordable(study: Study) -> int:
@@ -49,7 +52,7 @@ def _affordable(study: Study) -> int:
 
 
 def _replay(
-    design: Design, entries: list[ledger.Entry], wanted: Collection[int]
+    design: Design, entries: list[ledger.Entry], losses: list[Notice], wanted: Collection[int]
 ) -> Iterator[HistoryPoint]:
     tallies = np.zeros((*design.cohort.sizes.shape, design.levels + 1))
     undrawn = 0
@@ -59,7 +62,7 @@ def _replay(
         undrawn += ledger.changes(entry for entry in alike if entry.undrawn).total()
         if batch in wanted:
             tests = replace(Tests.of(design, tallies[..., :FAILED]), failed=tallies[..., FAILED])
-            found = estimate(design, tests, [selection_notice(undrawn)] if undrawn else [])
+            found = estimate(design, tests, standing.doubts(losses, undrawn))
             yield HistoryPoint(
                 batch=batch,
                 at=alike[0].at,

@@ -1,11 +1,12 @@
 """Where a study's testing stands, from its tallies and orders. No row per person is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sqlalchemy import Connection
 
 from core.design import Tests
+from core.flow import Flow, availability_notices, left_out_notices
 from core.tables import Floats, Notice
 from service.storage import ledger, samples, waves
 from service.storage.samples import State
@@ -20,7 +21,13 @@ class Standing:
     to_replace: Floats  # failed tests that no wave has replaced yet
     spent: int
     left: int
-    doubts: list[Notice]
+    unavailable: Floats
+    losses: list[Notice]  # doubts about who is in the cohort and can be tested
+    undrawn: int
+
+    @property
+    def doubts(self) -> list[Notice]:
+        return doubts(self.losses, self.undrawn)
 
     @property
     def at_lab(self) -> int:
@@ -33,13 +40,17 @@ def read(tx: Connection, study: Study) -> Standing:
     revealed, failed = tallies[..., :FAILED], tallies[..., FAILED]
     orders = waves.totals(tx, key)
     at_lab = study.by_cell({order.cell: order.outstanding for order in orders})
-    spent, doubts = int(tallies.sum()), []
+    spent, undrawn, unavailable = int(tallies.sum()), 0, np.zeros_like(at_lab)
+    losses: list[Notice] = []
     if study.row.has_roster:
         stock = samples.read_stock(tx, key, strata)
         room = stock[..., State.FREE]
         spent -= int(stock[..., State.KNOWN].sum())
-        if undrawn := int(stock[..., [State.UNDRAWN, State.KNOWN]].sum()):
-            doubts.append(selection_notice(undrawn))
+        undrawn = int(stock[..., [State.UNDRAWN, State.KNOWN]].sum())
+        unavailable, sizes = stock[..., State.UNAVAILABLE], stock.sum(axis=(0, 2))
+        lost = (study.row.left_out or 0) - (study.row.repeated or 0)
+        losses += left_out_notices(lost, int(sizes.sum()))
+        losses += availability_notices(unavailable.sum(axis=0), sizes)
     else:
         capacity = study.design.cohort.capacity if study.spec.has_cohort else 0
         room = np.maximum(capacity - tallies.sum(axis=-1) - at_lab, 0)
@@ -50,8 +61,26 @@ def read(tx: Connection, study: Study) -> Standing:
         to_replace=np.minimum(np.maximum(failed - replaced, 0), room),
         spent=spent,
         left=max(study.spec.budget - spent - int(at_lab.sum()), 0),
-        doubts=doubts,
+        unavailable=unavailable,
+        losses=losses,
+        undrawn=undrawn,
     )
+
+
+def flow(study: Study, stands: Standing) -> Flow:
+    row, found = study.row, Flow.of(study.design.cohort, stands.tests)
+    return replace(
+        found,
+        in_file=None if row.left_out is None else row.left_out + (found.in_cohort or 0),
+        left_out=row.left_out,
+        repeated=row.repeated,
+        unavailable=int(stands.unavailable.sum()),
+        ordered=int(stands.ordered.sum()),
+    )
+
+
+def doubts(losses: list[Notice], undrawn: int) -> list[Notice]:
+    return [*losses, selection_notice(undrawn)] if undrawn else losses
 
 
 def selection_notice(undrawn: int) -> Notice:

@@ -35,6 +35,9 @@ class Contents:
 
 
 def unpack(document: StudyExport, study: Study) -> Contents:
+    rows = document.left_out, document.repeated
+    possible = document.roster is not None and (rows[0] or 0) >= (rows[1] or 0)
+    _require(possible or rows == (None, None), "left_out", "it does not go with the roster")
     if not study.spec.has_cohort:
         empty = document.roster is None and not (document.waves or document.results)
         _require(empty and not document.result_count, "study", "it has no cohort to go with them")

@@ -102,6 +102,8 @@ class StudyExport(Request):
     seed: Name
     study: StudySpec
     roster: list[ExportedSamples] | None
+    left_out: Number | None = Field(None, description="The roster's rows not in the cohort.")
+    repeated: Number | None = Field(None, description="Those that only repeat one that is.")
     waves: list[ExportedWave]
     results: list[ExportedEntry] = Field(description="The ledger.")
     result_count: Annotated[int, Field(strict=True, ge=0)] = Field(

@@ -28,6 +28,8 @@ def export(context: Context, study_id: str) -> StudyExport:
             "seed": row.seed,
             "study": study.spec,
             "roster": _roster(tx, study) if row.has_roster else None,
+            "left_out": row.left_out,
+            "repeated": row.repeated,
             "waves": [_wave(tx, study, wave) for wave in waves.listed(tx, row.key)],
             "results": [dict(present(study, entry)) for entry in entries],
             "result_count": ledger.changes(entries).total(),

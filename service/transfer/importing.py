@@ -24,6 +24,8 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
         "archived": document.archived,
         "has_roster": document.roster is not None,
         "spec": document.study.checked().stored(),
+        "left_out": document.left_out,
+        "repeated": document.repeated,
     }
     contents = unpack(document, Study(StudyRow(0, document.id, **columns)))
     with context.database.glance() as tx:
