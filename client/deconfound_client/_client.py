@@ -86,7 +86,7 @@ class Study:
         return cast(Json, self._api.call("GET", self._path))
 
     def update(self, **changes: Any) -> Json:
-        """Change name, budget, epsilon, delta, archived, labels or calls."""
+        """Change settings such as name, budget, epsilon, target, policy, archived or calls."""
         return cast(Json, self._api.call("PATCH", self._path, changes))
 
     def delete(self) -> None:
@@ -112,8 +112,10 @@ class Study:
         """The plan for what is left of the budget."""
         return cast(types.Plan, self._api.call("GET", f"{self._path}/plan", predict=predict))
 
-    def order_wave(self, size: int) -> types.Wave:
-        return cast(types.Wave, self._api.call("POST", f"{self._path}/waves", {"size": size}))
+    def order_wave(self, size: int | None = None, **placed: Any) -> types.Wave:
+        """Follow the policy for `size` tests, or place them by `allocation` or `strata`."""
+        body = placed if size is None else {"size": size, **placed}
+        return cast(types.Wave, self._api.call("POST", f"{self._path}/waves", body))
 
     def cancel_wave(self, number: int) -> types.Wave:
         return cast(types.Wave, self._api.call("POST", f"{self._path}/waves/{number}/cancel"))

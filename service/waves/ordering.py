@@ -11,13 +11,15 @@ from sqlalchemy import Connection
 from core.apportion import apportion
 from core.plan_notices import budget_notices
 from core.policies import allocate
-from core.tables import Floats, Notice
+from core.tables import GROUPS, Floats, Notice
 from service import limits
+from service.analysis.inputs import StratumLimits
 from service.analysis.plans import StratumAllocation, by_stratum
 from service.context import Context
 from service.errors import Conflict, InvalidInput, NotFound
 from service.fields import (
     Budget,
+    Name,
     Page,
     Paging,
     Request,
@@ -34,10 +36,30 @@ from service.studies.standing import Standing
 from service.studies.study import Study, load, load_open
 
 
+class OwnAllocation(Request):
+    """Tests for each group."""
+
+    y0t0: Budget = 0
+    y0t1: Budget = 0
+    y1t0: Budget = 0
+    y1t1: Budget = 0
+
+
+class OwnStratumAllocation(Request):
+    name: Name
+    allocation: OwnAllocation
+
+
 class WaveRequest(Request):
+    """Give `size` to follow the policy, or place the tests yourself."""
+
     model_config = example({"size": 100})
 
-    size: Annotated[Budget, Field(ge=1)]
+    size: Annotated[Budget, Field(ge=1)] | None = None
+    allocation: OwnAllocation | None = Field(
+        None, description="With strata, a group's tests are spread in proportion to their sizes."
+    )
+    strata: Annotated[list[OwnStratumAllocation] | None, StratumLimits] = None
 
 
 class Wave(BaseModel):
@@ -59,12 +81,23 @@ class WavePage(Page[Wave]):
     pass
 
 
-def order(context: Context, study_id: str, size: int) -> Wave:
+def order(context: Context, study_id: str, request: WaveRequest) -> Wave:
+    given = [name for name, value in request if value is not None]
+    if len(given) != 1:
+        raise InvalidInput.at(
+            [*given, "size"][len(given) > 1], "Give one of size, allocation and strata."
+        )
+
     def change(tx: Connection) -> Wave:
         study = load_open(tx, study_id)
         key, design, stands = study.row.key, study.design, standing.read(tx, study)
-        _check(study, stands, size)
-        replacements, allocation = _allocate(study, stands, size)
+        if size := request.size:
+            _check(study, stands, size, "size")
+            replacements, allocation = _allocate(study, stands, size)
+        else:
+            allocation = _own_allocation(study, stands, request)
+            replacements, size = np.minimum(stands.to_replace, allocation), int(allocation.sum())
+            _check(study, stands, size, given[0])
         _, batch = ledger.last(tx, key)
         row = waves.WaveRow(waves.last_number(tx, key) + 1, now(), context.caller.name, batch)
         orders = [
@@ -73,8 +106,10 @@ def order(context: Context, study_id: str, size: int) -> Wave:
         ]
         waves.add(tx, key, row, orders, _draw(tx, study, orders) if study.row.has_roster else [])
         detail = f"wave {row.number}, {int(allocation.sum())} tests"
+        detail += "" if request.size else ", placed by the caller"
         audit.record(tx, context.caller.name, "order_wave", study_id, detail)
-        return _present(tx, study, row, list(budget_notices(design, stands.tests, size)))
+        notices = budget_notices(design, stands.tests, size) if request.size else ()
+        return _present(tx, study, row, list(notices))
 
     return context.store(study_id, Wave, change)
 
@@ -116,18 +151,18 @@ def find(tx: Connection, study: Study, number: int) -> waves.WaveRow:
     raise NotFound(f"The study has no wave {number}.")
 
 
-def _check(study: Study, stands: Standing, size: int) -> None:
+def _check(study: Study, stands: Standing, size: int, field: str) -> None:
     possible = min(size, int(stands.tests.room.sum()))
     if not possible:
         raise Conflict("Nobody is left to test: everyone is tested, at the lab or unavailable.")
     if possible > stands.left:
         raise Conflict.at(
-            "size",
+            field,
             f"{stands.left:,} tests are left of the budget, with {stands.spent:,} spent and "
             f"{stands.at_lab:,} at the lab. Order fewer, raise the budget or cancel a wave.",
         )
     if study.row.has_roster and possible > limits.ROSTER_WAVE:
-        raise InvalidInput.at("size", f"A wave draws at most {limits.ROSTER_WAVE:,} samples.")
+        raise InvalidInput.at(field, f"A wave draws at most {limits.ROSTER_WAVE:,} samples.")
 
 
 def _allocate(study: Study, stands: Standing, size: int) -> tuple[Floats, Floats]:
@@ -137,6 +172,29 @@ def _allocate(study: Study, stands: Standing, size: int) -> tuple[Floats, Floats
     replacements = apportion(owed, first, np.zeros_like(owed), owed).reshape(-1, 4)
     tests = replace(tests, at_lab=tests.at_lab + replacements, room=tests.room - replacements)
     return replacements, replacements + allocate(study.design, tests, size - int(first))
+
+
+def _own_allocation(study: Study, stands: Standing, request: WaveRequest) -> Floats:
+    room, names = stands.tests.room, study.names.strata
+    if request.allocation:
+        field, wanted = "allocation", np.array([list(dict(request.allocation).values())], float)
+        free = room.sum(axis=0, keepdims=True)
+    else:
+        field, wanted, free = "strata", np.zeros_like(room), room
+        for index, each in enumerate(request.strata or []):
+            if each.name not in names:
+                raise InvalidInput.at(f"strata[{index}].name", "The study has no such stratum.")
+            wanted[names.index(each.name)] += list(dict(each.allocation).values())
+    if not wanted.any():
+        raise InvalidInput.at(field, "Order at least one test.")
+    for x, h in np.argwhere(wanted > free).tolist():
+        name = GROUPS[h] if request.allocation else study.cell_name(4 * x + h)
+        raise Conflict.at(field, f"Only {free[x, h]:,.0f} people are left to test in {name}.")
+    if request.strata:
+        return wanted
+    have = stands.tests.committed.T
+    sizes, total = study.design.cohort.sizes.T, have.sum(axis=-1) + wanted[0]
+    return (apportion(sizes, total, have, have + room.T) - have).T
 
 
 def _draw(tx: Connection, study: Study, orders: list[waves.Order]) -> list[str]:

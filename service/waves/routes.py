@@ -18,8 +18,8 @@ _FILES = {"csv": ("text/csv", pick_lists.as_csv), "xlsx": (_XLSX, pick_lists.as_
     "/v1/studies/{id}/waves", status_code=201, **terms(ADMINS, stores=True, conflicts=True)
 )
 def order_wave(context: Called, study_id: StudyId, request: ordering.WaveRequest) -> ordering.Wave:
-    """Order tests by the study's policy. They count against the budget until cancelled."""
-    return ordering.order(context, study_id, request.size)
+    """Order tests, by the policy or your own numbers. They use up budget until cancelled."""
+    return ordering.order(context, study_id, request)
 
 
 @router.get("/v1/studies/{id}/waves", **terms(READERS))

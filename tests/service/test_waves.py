@@ -131,3 +131,29 @@ def test_unavailable_samples_stay_in_the_counts_and_are_never_drawn(api):
     ok(api.post(f"{study.path}/unavailable", json={"sample_ids": [at_lab], "unavailable": False}))
     assert ok(study.wave(100), 201)["samples"] == [at_lab]
     refused(api.post(f"{study.path}/unavailable", json={"sample_ids": ["stranger"]}))
+
+
+def placed(study, **body):
+    return study.api.post(f"{study.path}/waves", json=body)
+
+
+def test_a_wave_takes_the_callers_own_numbers(api):
+    study = Study.with_roster(api, budget=12)
+    wave = ok(placed(study, allocation={"y1t0": 7, "y1t1": 2}), 201)
+    assert (wave["allocation"], wave["warnings"]) == (groups(0, 0, 7, 2), [])
+    assert sorted(sample[:2] for sample in wave["samples"]) == ["10"] * 7 + ["11"] * 2
+    assert "Only 3 people" in refused(placed(study, allocation={"y1t0": 4}), 409)["detail"]
+    assert "budget" in refused(placed(study, allocation={"y0t0": 4}), 409)["detail"]
+    for body in ({}, {"allocation": {}}, {"size": 1, "allocation": {"y0t0": 1}}):
+        refused(placed(study, **body))
+    assert len(study.get("/waves")["items"]) == 1
+
+
+def test_the_callers_numbers_are_spread_over_strata_or_given_by_stratum(api):
+    strata = [{"name": name, "counts": groups(*[n] * 4)} for name, n in (("F", 300), ("M", 100))]
+    study = Study(api, strata=strata)
+    wave = ok(placed(study, allocation={"y1t0": 8}), 201)
+    assert [each["allocation"]["y1t0"] for each in wave["strata"]] == [6, 2]
+    wave = ok(placed(study, strata=[{"name": "M", "allocation": {"y0t1": 5}}]), 201)
+    assert [each["allocation"]["y0t1"] for each in wave["strata"]] == [0, 5]
+    refused(placed(study, strata=[{"name": "X", "allocation": {"y0t1": 5}}]))
