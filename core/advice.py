@@ -46,6 +46,7 @@ class Position:
 class Case(Enum):
     REACHED = auto()
     NO_OVERLAP = auto()
+    NO_SAMPLES = auto()
     HOPELESS = auto()
     FIRST_WAVE = auto()
     AT_LAB = auto()
@@ -60,6 +61,7 @@ ADVICE: dict[Case, Advice] = {
     **dict.fromkeys(Case, "go_on"),
     Case.REACHED: "accuracy_reached",
     Case.NO_OVERLAP: "cohort_too_small",
+    Case.NO_SAMPLES: "cohort_too_small",
     Case.HOPELESS: "cohort_too_small",
     Case.SHORT: "raise_budget",
     Case.LAST_CHANCE: "raise_budget",

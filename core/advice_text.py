@@ -10,6 +10,8 @@ _UNLIKELY = "Even with everyone tested, the chance of reaching {target} is {with
 _SENTENCES = {
     Case.REACHED: "The study has reached {target}. {keep}",
     Case.NO_OVERLAP: "More tests cannot reach {target}: positivity fails.",
+    Case.NO_SAMPLES: "There can be no estimate: a group has no result and nobody left to test. "
+    "Make some of its samples available, or test its failed ones again.",
     Case.HOPELESS: "More tests cannot reach {target}: this cohort holds too little information. "
     f"Enlarge it, {_EASIER}.",
     Case.FIRST_WAVE: "{plan}Order a first wave of about {pilot:,} tests, and look again.",
@@ -43,9 +45,8 @@ def reached(position: Position, target: Target, provisional: bool) -> Progress:
     return _progress(position, Case.REACHED, position.used, 0, message)
 
 
-def no_overlap(position: Position, target: Target) -> Progress:
-    message = _SENTENCES[Case.NO_OVERLAP].format(target=target)
-    return _progress(position, Case.NO_OVERLAP, None, None, message)
+def blocked(position: Position, case: Case, target: Target) -> Progress:
+    return _progress(position, case, None, None, _SENTENCES[case].format(target=target))
 
 
 def ongoing(
@@ -54,7 +55,9 @@ def ongoing(
     case, more = decide(position, outlook, assurance)
     needed = None if outlook.more is None else position.used + outlook.more
     plan = ""
-    if needed is not None:
+    if needed is None:
+        plan = _UNLIKELY.format(target=target, with_everyone=outlook.with_everyone) + " "
+    else:
         plan = (
             f"A budget of {needed:,} tests gives a chance of {assurance:.0%} of reaching {target}. "
         )

@@ -28,7 +28,7 @@ def budget_notices(design: Design, tests: Tests, size: int) -> Iterator[Notice]:
             "all of them are tested.",
         )
     lacking = np.minimum(np.maximum(design.min_per_group - tests.committed, 0), tests.room).sum()
-    if size < lacking:
+    if size < lacking and (size or not tests.committed.any()):
         yield Notice(
             "budget_below_minimum",
             f"Giving each group {design.min_per_group} tests takes {int(lacking):,}, so the "
@@ -47,14 +47,21 @@ def spread_notices(design: Design, tests: Tests, allocation: Floats) -> Iterator
             "groups: levels will be missed in one arm, and the estimate will stay confounded. "
             f"Merge levels or strata, or plan more than {TESTS_PER_CELL * cells:,} tests.",
         )
-    # Under a fifth of an even share, so that a small budget is not blamed on the policy.
-    few = np.minimum(min(FEW_RESULTS, size / 20), tests.obtainable.sum(axis=0))
-    if starved := [f"{planned[h]:.0f} in {GROUPS[h]}" for h in np.flatnonzero(planned < few)]:
+    yield from starved_notices(design, tests, planned)
+
+
+def starved_notices(design: Design, tests: Tests, planned: Floats) -> Iterator[Notice]:
+    """`planned` is each group's tests in all. Few are the policy's doing if the others get many."""
+    few = planned.sum() / 20
+    if design.aim.kind != "ratio" or design.policy == "adaptive":
+        few = min(few, FEW_RESULTS)
+    short = planned < np.minimum(few, tests.obtainable.sum(axis=0))
+    if starved := [f"{planned[h]:,.0f} in {GROUPS[h]}" for h in np.flatnonzero(short)]:
         yield Notice(
             "cases_untested",
-            f"Of {size:,} tests, {design.policy} puts only {listing(starved)}. With so few of "
-            "those people tested, a risk ratio says little. Raise min_per_group, or choose the "
-            "adaptive policy or usp.",
+            f"Of {planned.sum():,.0f} tests, {design.policy} puts only {listing(starved)}. A risk "
+            "ratio rests on those people, and will take far more tests than it need. Choose the "
+            "adaptive policy or usp, or raise min_per_group.",
         )
 
 
@@ -73,7 +80,8 @@ def reach_notices(
         yield Notice(
             "reach_uncertain",
             f"Whether this cohort can show {target} depends on the confounder: with everyone "
-            f"tested, {outlook.with_everyone:.0%} of the simulated studies do, so {null} null. "
+            f"tested, only {int(100 * outlook.with_everyone - 0.01)}% of studies do, so "
+            f"{null} null. "
             f"Give a scenario, or plan again after a wave. Or else: {cure[0].lower()}{cure[1:]}",
         )
     elif close is None:
@@ -102,7 +110,8 @@ def simulation_notices(predictor: Predictor, simulated: dict[Policy, Forecast]) 
         yield Notice(
             "group_untested",
             f"epsilon_at_budget is null for {', '.join(unserved)}: a group gets no test, so there "
-            "would be no estimate. Raise the budget or min_per_group.",
+            "would be no estimate. Raise the budget or min_per_group, and see that each group has "
+            "samples available.",
         )
     if len(simulated) < len(SHARES):
         yield Notice(

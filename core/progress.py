@@ -1,7 +1,7 @@
 """The stopping signal of a study analysed from counts."""
 
 from core import advice_text
-from core.advice import Position
+from core.advice import Case, Position
 from core.advice_text import Progress
 from core.design import Design, Tests
 from core.estimate import Estimate
@@ -17,7 +17,9 @@ def progress(design: Design, tests: Tests, found: Estimate, spent: int, budget: 
     if accuracy_reached(design, tests):
         return advice_text.reached(position, target, found.status == "provisional")
     if target.kind == "epsilon" and find_gap(design, tests.revealed).settled_share > target.value:
-        return advice_text.no_overlap(position, target)
+        return advice_text.blocked(position, Case.NO_OVERLAP, target)
+    if ((tests.obtainable == 0) & (design.cohort.sizes > 0)).any():
+        return advice_text.blocked(position, Case.NO_SAMPLES, target)
     outlook = look_ahead(design, tests, position.left)
     pilot = pilot_size(design, outlook)
     return advice_text.ongoing(position, outlook, target, design.assurance, pilot)

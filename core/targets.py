@@ -31,7 +31,8 @@ class Target:
         return {
             "epsilon": f"±{self.value:g}",
             "ratio": f"a risk ratio within ×/÷ {self.value:g}",
-            "full_cohort": f"an interval at most {self.value:g} times the full cohort's",
+            "full_cohort": f"an interval at most {self.value:g} times as wide as with every "
+            "available sample tested",
         }[self.kind]
 
 
@@ -39,7 +40,7 @@ def loose_target_notices(target: Target, risks: tuple[float, float]) -> Iterator
     """`risks` are the two arms' unadjusted ones, so that plan and estimate say the same."""
     larger = max(min(risk, 1 - risk) for risk in risks)
     if target.kind == "epsilon" and target.value > larger / 2:
-        cure = '"target": {"ratio": 1.5}, ' if max(risks) < 0.5 else ""
+        cure = '"target": {"ratio": 1.5} with the adaptive policy, ' if max(risks) < 0.5 else ""
         yield Notice(
             "loose_target",
             f"{target} is loose beside risks of {risks[0]:.2g} untreated and {risks[1]:.2g} "

@@ -167,7 +167,11 @@ def plan_for(
 
 def _guidance(design: Design, made: CorePlan) -> str:
     lead = "Plan with budget_needed, not with the bounds."
-    if made.budget_needed is not None:
+    if made.budget_needed is None and made.best_epsilon is not None:
+        lead = (
+            "budget_needed is null, as no budget is sure enough to reach the target: see warnings."
+        )
+    elif made.budget_needed is not None:
         lead = (
             f"Plan with budget_needed: {made.budget_needed:,} tests give a chance of "
             f"{design.assurance:.0%} of reaching {design.aim}."

@@ -5,6 +5,7 @@ from dataclasses import replace
 from core import estimate as core_estimate
 from core.backdoor import unadjusted_risks
 from core.design import Estimator
+from core.plan_notices import starved_notices
 from core.progress import progress
 from core.targets import loose_target_notices
 from service.analysis.estimates import present
@@ -33,7 +34,10 @@ def estimate(study: Study, stands: Standing, estimator: Estimator | None = None)
     design = replace(study.design, estimator=estimator or study.design.estimator)
     found = core_estimate.estimate(design, stands.tests, stands.doubts)
     loose = loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
-    found = replace(found, notices=[*found.notices, *loose])
+    notices = [*found.notices, *loose]
+    if design.aim.kind == "ratio" and design.policy in ("nsp", "owsp"):
+        notices += starved_notices(design, stands.tests, stands.tests.committed.sum(axis=0))
+    found = replace(found, notices=notices)
     return StudyEstimate(
         **dict(
             present(design, stands.tests, found, study.spec.labels, standing.flow(study, stands))

@@ -75,7 +75,9 @@ def test_a_rare_outcome_stops_on_a_loose_epsilon_with_a_warning_and_not_on_a_rat
         "accuracy_reached",
         True,
     )
-    ok(study.patch(target={"ratio": 1.6}, policy="adaptive"))
+    ok(study.patch(target={"ratio": 1.6}))
+    assert "cases_untested" in codes(study.get("/estimate"))
+    ok(study.patch(policy="adaptive"))
     found = study.get("/estimate")
     assert (found["progress"]["advice"], "loose_target" in codes(found)) == ("raise_budget", False)
 
@@ -93,3 +95,10 @@ def test_the_aim_and_policy_can_change_and_are_audited_and_exported(api):
     assert {**changes, "scenario": SCENARIO}.items() <= copy.items()
     refused(study.patch(epsilon=0.1, target={"ratio": 2}))
     assert ok(study.patch(epsilon=0.1))["target"] is None
+
+
+def test_a_study_with_a_whole_group_unavailable_is_not_told_to_spend(api):
+    study = Study.with_roster(api, target={"full_cohort": 1.1})
+    ok(api.post(f"{study.path}/unavailable", json={"sample_ids": [f"11-{n}" for n in range(10)]}))
+    progress = study.get("/estimate")["progress"]
+    assert (progress["advice"], "no estimate" in progress["message"]) == ("cohort_too_small", True)
