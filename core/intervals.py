@@ -112,9 +112,10 @@ class Moves:
     def span(self, figure: Figure) -> Span:
         """The figure's interval.
 
-        Where an arm has nobody at a level, the estimate is unadjusted there, and such errors do
-        not average out. So a level's shifts in the strata that lack it are added before they are
-        squared. And the interval stretches by the two biases that add up over thin cells.
+        Where an arm has nobody at a level, the estimate is unadjusted there, and that error is no
+        noise. So a level's shifts in the strata that lack it are added before they are squared.
+        The interval stretches outright by the largest such sum, or by the distance to the refilled
+        table if that is more, and by the bias from curvature.
         """
         lacking = self._columns(self.p + self._mate, np.ones_like(self.a)) == 0
         # The shares of a group sum to 1, so their shifts overlap: with two, each counts in part.
@@ -124,10 +125,14 @@ class Moves:
         for sign, farthest in ((-1, np.minimum(*shifts)), (1, np.maximum(*shifts))):
             push = weight * np.maximum(sign * farthest, 0)
             together = (push * lacking).sum(axis=-3, keepdims=True)
-            reach = np.sqrt(total((push * ~lacking) ** 2) + total(together**2))
-            unbiased = figure.refilled, figure.straightened
-            stretch = sum(total(np.maximum(sign * (each - figure.centre), 0)) for each in unbiased)
-            ends.append(total(figure.centre) + sign * (reach + stretch))
+            largest = together.max(axis=(-3, -2, -1))
+            squares = total((push * ~lacking) ** 2) + total(together**2) - largest**2
+            refilled, straightened = (
+                total(np.maximum(sign * (each - figure.centre), 0))
+                for each in (figure.refilled, figure.straightened)
+            )
+            stretch = np.maximum(largest, refilled) + straightened
+            ends.append(total(figure.centre) + sign * (np.sqrt(np.maximum(squares, 0)) + stretch))
         return ends[0], ends[1]
 
     def ate_span(self) -> Span:

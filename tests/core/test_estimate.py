@@ -259,3 +259,12 @@ def test_smoothing_that_changes_the_answer_gives_the_plug_ins():
     assert f"an effect of {row_by_row_ate(people):.3g} " in notice.message
     assert "smoothing_matters" not in codes(run(sizes, revealed))
     assert "smoothing_matters" not in codes(run(sizes, [[200, 100]] * 4, estimator="smoothed"))
+
+
+def test_a_level_that_an_arm_lacks_is_covered_even_if_its_risk_there_is_extreme():
+    p = np.array([[32, 6, 110, 24], [177, 8, 105, 9], [194, 0, 32, 93], [35, 132, 3, 42]]) / 1002
+    truth = (p.sum(axis=0) * (p[3] / (p[1] + p[3]) - p[2] / (p[0] + p[2]))).sum()
+    a, rng = p.sum(axis=1), np.random.default_rng(0)
+    revealed = rng.multinomial([21, 35, 39, 25], p / a[:, None], (2000, 1, 4)).astype(float)
+    low, high = Moves(design_of(a, unlimited=True).cohort, revealed, 0.05).ate_span()
+    assert ((low <= truth) & (truth <= high)).mean() > 0.94
