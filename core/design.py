@@ -65,3 +65,9 @@ class Tests:
     def obtainable(self) -> Floats:
         """The results each group would have with everyone tested who can be."""
         return self.committed + self.room
+
+    @property
+    def usable(self) -> float:
+        """The share of tests that gave a result. Further ones are taken to fail as often."""
+        results = float(self.revealed.sum())
+        return results / (results + float(self.failed.sum())) if results else 1.0

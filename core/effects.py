@@ -72,20 +72,20 @@ def overall_effects(moves: Moves, q: Floats) -> Effects:
     risk_ratio = odds_ratio = None
     if min(r0, r1) > EDGE:
         span = moves.span(moves.log_ratio())
-        risk_ratio = effect(math.log(r1 / r0), g1 / r1 - g0 / r0, span, _as_ratio)
+        risk_ratio = effect(math.log(r1 / r0), g1 / r1 - g0 / r0, span, as_ratio)
         if max(r0, r1) < 1 - EDGE:
             odds_ratio = effect(
                 math.log(r1 * (1 - r0) / (r0 * (1 - r1))),
                 g1 / (r1 * (1 - r1)) - g0 / (r0 * (1 - r0)),
                 moves.span(moves.log_ratio(odds=True)),
-                _as_ratio,
+                as_ratio,
             )
     att, att_gradient = float(backdoor.att(fitted)), backdoor.att_gradient(fitted)
     return Effects(
-        ate=effect(r1 - r0, g1 - g0, moves.ate_span(), _as_difference),
-        risk_treated=effect(r1, g1, moves.span(moves.risks[1]), _as_risk),
-        risk_untreated=effect(r0, g0, moves.span(moves.risks[0]), _as_risk),
-        att=effect(att, att_gradient, moves.span(moves.att), _as_difference),
+        ate=effect(r1 - r0, g1 - g0, moves.ate_span(), as_difference),
+        risk_treated=effect(r1, g1, moves.span(moves.risks[1]), as_risk),
+        risk_untreated=effect(r0, g0, moves.span(moves.risks[0]), as_risk),
+        att=effect(att, att_gradient, moves.span(moves.att), as_difference),
         risk_ratio=risk_ratio,
         odds_ratio=odds_ratio,
     )
@@ -101,7 +101,7 @@ def stratum_effects(
     parts = variance_parts(apart, q, revealed.sum(axis=-1), backdoor.ate_gradient(fitted))
     columns = fitted.ate, parts[0] + parts[1], *Moves(apart, revealed, delta).ate_span()
     return [
-        _effect(ate, variance, low, high, _as_difference) if smaller_arm else None
+        _effect(ate, variance, low, high, as_difference) if smaller_arm else None
         for smaller_arm, ate, variance, low, high in zip(
             by_arm(cohort.sizes).min(axis=-1), *columns, strict=True
         )
@@ -130,13 +130,13 @@ def _effect(
     return Effect(back(value), error, back(min(low, value)), back(max(high, value)))
 
 
-def _as_ratio(logarithm: float) -> float:
+def as_ratio(logarithm: float) -> float:
     return math.exp(min(max(logarithm, -700), 700))
 
 
-def _as_risk(value: float) -> float:
+def as_risk(value: float) -> float:
     return min(max(float(value), 0.0), 1.0)
 
 
-def _as_difference(value: float) -> float:
+def as_difference(value: float) -> float:
     return min(max(float(value), -1.0), 1.0)

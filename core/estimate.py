@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Literal
 
@@ -48,16 +48,9 @@ class Estimate:
 def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) -> Estimate:
     """`other_doubts` are those the counts cannot show, such as how people came to be tested."""
     cohort, tested = design.cohort, tests.revealed.sum(axis=-1)
-    untreated, treated = backdoor.unadjusted_risks(cohort.shares)
-    floor, ceiling = backdoor.possible_range(cohort.shares)
-    unadjusted, possible_range = treated - untreated, (float(floor), float(ceiling))
-    if (untested := (cohort.sizes > 0) & (tested == 0)).any():
-        waiting = Notice(
-            "waiting",
-            f"There is no estimate until {design.names.groups(untested)} each have a result.",
-        )
-        notices = [waiting, *empty_arm_notices(design), *other_doubts]
-        return Estimate("waiting", unadjusted, possible_range, [None] * len(tested), notices)
+    found = waiting(design, tests, [*empty_arm_notices(design), *other_doubts])
+    if ((cohort.sizes > 0) & (tested == 0)).any():
+        return found
 
     q = estimate_q(design.estimator, cohort, tests.revealed)
     p = cohort.shares[..., None] * q
@@ -78,20 +71,38 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
         *unseen_level_notices(design.names, tests.revealed),
         *_standard_error_notices(effects.ate, implied),
         *_smoothing_notices(effects, moves.fitted, implied),
+        *zero_cell_notices(effects),
     ]
+    return replace(
+        found,
+        status="provisional" if reasons else "ready",
+        strata=stratum_effects(cohort, q, tests.revealed, design.delta)
+        if design.names.strata
+        else [],
+        notices=notices,
+        effects=effects,
+        levels=describe_levels(design.names, p),
+        variance=None if math.isnan(parts[1]) else (float(parts[0]), float(parts[1])),
+    )
+
+
+def waiting(design: Design, tests: Tests, notices: Sequence[Notice]) -> Estimate:
+    """What the cohort alone can tell."""
+    cohort = design.cohort
+    untreated, treated = backdoor.unadjusted_risks(cohort.shares)
+    floor, ceiling = backdoor.possible_range(cohort.shares)
+    untested = design.names.groups((cohort.sizes > 0) & (tests.revealed.sum(axis=-1) == 0))
+    why = Notice("waiting", f"There is no estimate until {untested} each have a result.")
+    strata: list[Effect | None] = [None] * len(cohort.sizes)
+    return Estimate(
+        "waiting", treated - untreated, (float(floor), float(ceiling)), strata, [why, *notices]
+    )
+
+
+def zero_cell_notices(effects: Effects) -> Iterator[Notice]:
     if effects.odds_ratio is None:
         undefined = "odds ratio is" if effects.risk_ratio else "ratios and the E-value are"
-        notices.append(Notice("zero_cell", f"An adjusted risk is 0 or 1: the {undefined} null."))
-    return Estimate(
-        "provisional" if reasons else "ready",
-        unadjusted,
-        possible_range,
-        stratum_effects(cohort, q, tests.revealed, design.delta) if design.names.strata else [],
-        notices,
-        effects,
-        describe_levels(design.names, p),
-        None if math.isnan(parts[1]) else (float(parts[0]), float(parts[1])),
-    )
+        yield Notice("zero_cell", f"An adjusted risk is 0 or 1: the {undefined} null.")
 
 
 def _standard_error_notices(ate: Effect, implied: float) -> Iterator[Notice]:

@@ -28,9 +28,9 @@ USUAL_PILOT = 100
 class PolicyPlan:
     shares: Floats
     allocation: Floats
-    tests_needed: int | None
-    epsilon_at_budget: float | None
     bounds: Bounds
+    tests_needed: int | None = None
+    epsilon_at_budget: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,23 +59,13 @@ def make_plan(
     """
     beta = min(0.1, 1 / (2 * design.levels)) if beta is None else beta
     one_stratum = len(design.cohort.sizes) == 1
-    predictor = Predictor(design, tests) if predict else None
-    compare = tests.revealed.size <= LARGE_TABLE
-    earlier = int(tests.committed.sum() + tests.failed.sum())
-    policies, forecasts = {}, {}
+    policies = {}
     for policy, share_rule in SHARES.items():
         shares = share_rule(design, tests.revealed)
-        forecast = Forecast(None, None)
-        if predictor and (compare or policy == design.policy):
-            forecast = forecasts[policy] = predictor.forecast(policy, budget)
+        allocation = allocate(replace(design, policy=policy), tests, budget, shares)
         bounded = one_stratum and policy != "adaptive"
-        policies[policy] = PolicyPlan(
-            shares,
-            allocate(replace(design, policy=policy), tests, budget, shares),
-            None if forecast.more_tests is None else earlier + forecast.more_tests,
-            forecast.epsilon_at_budget,
-            policy_bounds(design, shares, beta) if bounded else Bounds(),
-        )
+        bounds = policy_bounds(design, shares, beta) if bounded else Bounds()
+        policies[policy] = PolicyPlan(shares, allocation, bounds)
     notices = [
         *plan_notices.budget_notices(design, tests, budget),
         *plan_notices.spread_notices(design, tests, policies[design.policy].allocation),
@@ -85,24 +75,51 @@ def make_plan(
     ]
     alone = deconfounded_only_bounds(design, beta) if one_stratum else Bounds()
     plan = Plan(policies, alone, _assumption(design, tests), notices)
-    if predictor is None:
+    if not predict:
         notices += [plan_notices.NOT_PREDICTED, plan_notices.bounds_notice(design)]
         return plan
 
-    outlook, used = look_ahead(design, tests, budget), earlier if used is None else used
-    notices += [
-        *plan_notices.reach_notices(
-            design.aim, outlook, forecasts[design.policy].more_tests, used, budget
-        ),
-        *plan_notices.simulation_notices(predictor, forecasts),
-        plan_notices.bounds_notice(design),
-    ]
+    predictor, compare = Predictor(design, tests), tests.revealed.size <= LARGE_TABLE
+    simulated = list(SHARES) if compare else [design.policy]
+    forecasts = {policy: predictor.forecast(policy, budget) for policy in simulated}
+    outlook = look_ahead(design, tests, budget)
+    plan = with_forecasts(plan, design, tests, forecasts, outlook, used, budget)
+    notices = [*plan.notices, *plan_notices.simulation_notices(predictor)]
     return replace(
         plan,
-        budget_needed=None if outlook.more is None else used + outlook.more,
-        pilot=None if tests.revealed.any() else pilot_size(design, outlook),
+        notices=[*notices, plan_notices.bounds_notice(design)],
         best_epsilon=predictor.best_epsilon if np.isfinite(predictor.best_epsilon) else None,
         tests_alone=predictor.tests_alone() if compare else None,
+    )
+
+
+def with_forecasts(
+    plan: Plan,
+    design: Design,
+    tests: Tests,
+    forecasts: dict[Policy, Forecast],
+    outlook: Outlook,
+    used: int | None,
+    budget: int,
+) -> Plan:
+    earlier = int(tests.committed.sum() + tests.failed.sum())
+    used, policies = earlier if used is None else used, dict(plan.policies)
+    for policy, each in forecasts.items():
+        needed = None if each.more_tests is None else earlier + each.more_tests
+        policies[policy] = replace(
+            policies[policy], tests_needed=needed, epsilon_at_budget=each.epsilon_at_budget
+        )
+    close = forecasts[design.policy].more_tests
+    return replace(
+        plan,
+        policies=policies,
+        budget_needed=None if outlook.more is None else used + outlook.more,
+        pilot=None if tests.revealed.any() else pilot_size(design, outlook),
+        notices=[
+            *plan.notices,
+            *plan_notices.reach_notices(design.aim, outlook, close, used, budget),
+            *plan_notices.null_notices(forecasts),
+        ],
     )
 
 

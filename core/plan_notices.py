@@ -98,14 +98,7 @@ def reach_notices(
         )
 
 
-def simulation_notices(predictor: Predictor, simulated: dict[Policy, Forecast]) -> Iterator[Notice]:
-    target = predictor.target
-    if target.kind == "epsilon" and NEAR_FLOOR < predictor.best_epsilon / target.value < 1:
-        yield Notice(
-            "near_cohort_limit",
-            "epsilon is barely above best_epsilon, where more tests hardly help, so the figures "
-            "are only a rough guide. A slightly larger epsilon needs far fewer tests.",
-        )
+def null_notices(simulated: dict[Policy, Forecast]) -> Iterator[Notice]:
     if unserved := [name for name, each in simulated.items() if each.epsilon_at_budget is None]:
         yield Notice(
             "group_untested",
@@ -118,6 +111,16 @@ def simulation_notices(predictor: Predictor, simulated: dict[Policy, Forecast]) 
             "not_compared",
             "With this many strata and levels only the chosen policy is simulated; the others' "
             "figures are null. Choose another policy to see its own.",
+        )
+
+
+def simulation_notices(predictor: Predictor) -> Iterator[Notice]:
+    target = predictor.target
+    if target.kind == "epsilon" and NEAR_FLOOR < predictor.best_epsilon / target.value < 1:
+        yield Notice(
+            "near_cohort_limit",
+            "epsilon is barely above best_epsilon, where more tests hardly help, so the figures "
+            "are only a rough guide. A slightly larger epsilon needs far fewer tests.",
         )
     if predictor.rough:
         yield Notice(

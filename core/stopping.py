@@ -73,13 +73,11 @@ def look_ahead(design: Design, tests: Tests, left: int) -> Outlook:
         return float(np.quantile(reaches(size), design.assurance, method="higher"))
 
     more = rehearsal.ladder(assured).needed(goal)
-    # Further tests are taken to fail as often as those so far.
-    usable = float(ratio(tested.sum(), tested.sum() + tests.failed.sum(), 1.0)) if under_way else 1
     if more is not None:
-        more = min(int(np.ceil(more / usable)), rehearsal.room)
+        more = min(int(np.ceil(more / tests.usable)), rehearsal.room)
     with_left = design.assurance
     if more is None or more > left:
-        with_left = float((reaches(min(int(left * usable), rehearsal.room)) <= goal).mean())
+        with_left = float((reaches(min(int(left * tests.usable), rehearsal.room)) <= goal).mean())
     with_everyone = float((reaches(rehearsal.room) <= goal).mean())
     hopeless = with_everyone < HOPELESS and (
         _is_known(design, tests) or _fails_anyway(design, tests)

@@ -67,7 +67,8 @@ def share_shown(design, budget, studies=300):
 )
 def test_budget_needed_is_enough_and_not_much_more(design):
     needed = plan(design).budget_needed
-    assert share_shown(design, needed) == pytest.approx(design.assurance, abs=0.07)
+    # One more test in a small group can lift the share by several points at once.
+    assert -0.06 < share_shown(design, needed) - design.assurance < 0.11
     assert share_shown(design, int(0.6 * needed)) < design.assurance - 0.05
     assert share_shown(design, 2 * needed) > design.assurance
 

@@ -1,0 +1,113 @@
+"""Studies with covariates, on made-up populations. Name sections to run only those.
+
+coverage   at 100, 300 and 1,000 tests, and at the stopping signal
+noise      what twenty useless proxies cost
+budgets    whether `budget_needed`, named after a pilot, is enough
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from benchmarks.lab import Lab
+from benchmarks.populations import POPULATIONS, Population
+from core.effects import Effect
+from core.people.analysis import Analysis
+from core.targets import Target
+
+WAVES, SHOWN = (50, 50, 200, 700), (100, 300, 1000)
+# Each cohort's size, its number of studies, and an epsilon that some reach at each look.
+COHORTS = (2000, 600, 0.045), (100_000, 300, 0.022)
+
+
+def effect(analysis: Analysis) -> Effect:
+    return analysis.estimate(reviewed=False).effects.ate
+
+
+def looks(population: Population, size: int, epsilon: float, seed: int) -> list[list[float]]:
+    """The error, and whether it is covered: at each number of tests shown, and on stopping."""
+    rng = np.random.default_rng([seed, size])
+    lab = Lab(population.cohort(size, rng), rng, epsilon=epsilon)
+    found, stopped = [], None
+    for wave in WAVES:
+        analysis = lab.test(wave)
+        estimate = analysis.estimate(reviewed=False)
+        found.append(estimate.effects and estimate.effects.ate)
+        stopped = stopped or (found[-1] if analysis.reached(estimate) else None)
+    truth = population.effect()
+    return [
+        [e.estimate - truth, e.low <= truth <= e.high] for e in (*found[1:], stopped or found[-1])
+    ]
+
+
+def summary(found: np.ndarray) -> str:
+    """Coverage, with the bias in standard deviations."""
+    errors, covered = found.T
+    bias = errors.mean(axis=-1) / errors.std(axis=-1)
+    return ", ".join(
+        f"{c:.1%} ({b:+.2f})" for c, b in zip(covered.mean(axis=-1), bias, strict=True)
+    )
+
+
+def coverage(pool: ProcessPoolExecutor) -> None:
+    print(f"coverage (bias / standard deviation) at {SHOWN} tests and on stopping")
+    for size, studies, epsilon in COHORTS:
+        for name, population in POPULATIONS.items():
+            run = partial(looks, population, size, epsilon)
+            found = np.array(list(pool.map(run, range(studies), chunksize=10)))
+            print(f"{name}, {size:,} people, {studies} studies: {summary(found)}", flush=True)
+
+
+def error_from_testing(population: Population, policy: str, seed: int) -> float:
+    """After 300 tests in three waves, against the estimate with everyone tested."""
+    cohort = population.cohort(4000, np.random.default_rng([seed, 1]))
+    lab = Lab(cohort, np.random.default_rng([seed, 2]), policy=policy)
+    partly = effect([lab.test(100) for _ in range(3)][-1])
+    return partly.estimate - cohort.full_data().effect("regression").value
+
+
+def root_mean_square(
+    pool: ProcessPoolExecutor, population: Population, policy: str, n: int
+) -> float:
+    errors = list(pool.map(partial(error_from_testing, population, policy), range(n), chunksize=10))
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def noise(pool: ProcessPoolExecutor) -> None:
+    clean, noisy = (root_mean_square(pool, Population(noise=n), "adaptive", 500) for n in (0, 20))
+    print(f"20 proxies of noise, 500 studies: {noisy / clean:.3f} times the error")
+
+
+def after_a_pilot(population: Population, target: Target, seed: int) -> tuple[bool, bool]:
+    """Whether the study is told to stop at the budget then named, and at 60% of it."""
+    rng = np.random.default_rng([seed, 3])
+    lab = Lab(population.cohort(10_000, rng), rng, target=target)
+    pilot = lab.test(100)
+    needed = pilot.progress(pilot.estimate(reviewed=False), 100, 100).budget_needed or 10_000
+    first = max(int(0.6 * needed) - 100, 1)
+    waves = lab.test(first), lab.test(max(needed - 100 - first, 1))
+    early, late = (each.reached(each.estimate(reviewed=False)) for each in waves)
+    return early or late, early
+
+
+def budgets(pool: ProcessPoolExecutor) -> None:
+    for name in ("a common variant", "a 2% variant", "a skewed measure"):
+        for target in (Target("epsilon", 0.023), Target("ratio", 1.09), Target("full_cohort", 1.1)):
+            run = partial(after_a_pilot, POPULATIONS[name], target)
+            stopped, early = np.mean(list(pool.map(run, range(60), chunksize=5)), axis=0)
+            print(
+                f"{name}, {target.kind}, 60 studies: {stopped:.0%}; at 60%, {early:.0%}", flush=True
+            )
+
+
+def main() -> None:
+    with ProcessPoolExecutor() as pool:
+        for section in (coverage, noise, budgets):
+            if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                section(pool)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,191 @@
+"""A study of people at one moment: its estimate, progress, plan and next wave."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from core import advice_text, plan_notices
+from core.advice import Case, Position
+from core.advice_text import Progress
+from core.bounds import Bounds
+from core.design import Design, Tests
+from core.effects import Effect
+from core.estimate import Estimate
+from core.people import chances, estimate, review, waves
+from core.people.cohort import People, Results
+from core.people.completion import Completion
+from core.people.forecast import Forecaster
+from core.people.full_data import Adjustment, FullData
+from core.people.two_phase import Fitted, spread
+from core.plan import Plan, make_plan, pilot_size, with_forecasts
+from core.policies import SHARES
+from core.posterior import SEED
+from core.tables import Bools, Floats, Ints, Notice, ratio
+
+_NO_BOUNDS = Notice(
+    "bounds_missing",
+    "The paper's bounds and its baseline are for tables of counts, so all are null. Plan with "
+    "budget_needed.",
+)
+
+
+@dataclass(frozen=True)
+class Testing:
+    """The results by person, the waves behind them, and the unavailable by group.
+
+    `z` is a level's index, or with `measured` the measure. `drawn` marks what a wave chose.
+    """
+
+    who: Ints
+    z: Floats
+    drawn: Bools
+    waves: Sequence[chances.Wave]
+    unavailable: Floats
+    measured: bool
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`design` and `tests` are the study's counts, and `names` those of the people's columns."""
+
+    design: Design
+    tests: Tests
+    people: People
+    names: Sequence[str]
+    testing: Testing
+    adjustment: Adjustment = "regression"
+
+    @cached_property
+    def chances(self) -> chances.Chances:
+        return chances.after(self.people, self.testing.waves)
+
+    @cached_property
+    def chance_of_a_result(self) -> Floats:
+        testing = self.testing
+        return chances.of_a_result(
+            self.people, self.chances, testing.who, testing.drawn, testing.unavailable
+        )
+
+    @cached_property
+    def plain(self) -> FullData:
+        """The models without Z."""
+        return FullData(self.people, Completion.without_z(len(self.people)))
+
+    @cached_property
+    def fitted(self) -> Fitted | None:
+        """None until each group has a result."""
+        if not estimate.can_be_fitted(self.design, self.tests):
+            return None
+        testing, levels = self.testing, 0 if self.testing.measured else self.design.levels
+        results = Results(testing.who, testing.z, testing.drawn, self.chance_of_a_result, levels)
+        return Fitted(self.plain, results)
+
+    @cached_property
+    def review(self) -> review.Review | None:
+        if self.fitted is None:
+            return None
+        return review.review(self.design, self.fitted, self.adjustment, self.names)
+
+    def for_covariates(self) -> Effect:
+        return review.for_covariates(self.plain, self.adjustment, self.design.delta)
+
+    def estimate(self, other_doubts: Sequence[Notice] = (), reviewed: bool = True) -> Estimate:
+        """Without `reviewed` the figures are the same, and the model's own doubts are left out."""
+        if self.fitted is None:
+            return estimate.without_results(self.design, self.tests, other_doubts)
+        found = self.review if reviewed else None
+        doubts, remarks = (found.doubts, found.remarks) if found else ([], [])
+        return estimate.estimate(
+            self.design, self.tests, self.fitted, self.adjustment, [*doubts, *other_doubts], remarks
+        )
+
+    def reached(self, found: Estimate) -> bool:
+        tested, can = self.tests.revealed.sum(axis=(0, 2)), self.tests.obtainable.sum(axis=0)
+        if found.effects is None or (tested < np.minimum(can, 2)).any():
+            return False
+        target, ate, risk_ratio = self.design.aim, found.effects.ate, found.effects.risk_ratio
+        if target.kind == "epsilon":
+            return max(ate.high - ate.estimate, ate.estimate - ate.low) <= target.value
+        if target.kind == "ratio":
+            return bool(risk_ratio and risk_ratio.high <= target.value * risk_ratio.estimate)
+        return bool(
+            (tested == can).all() or ate.high - ate.low <= target.value * self._final_width()
+        )
+
+    def progress(self, found: Estimate, spent: int, budget: int) -> Progress:
+        """`spent` is the number of reported tests that count against the budget."""
+        design, tests = estimate.pooled(self.design, self.tests)
+        position = Position(spent, int(tests.at_lab.sum()), budget, bool(tests.revealed.any()))
+        if self.reached(found):
+            return advice_text.reached(position, design.aim, found.status == "provisional")
+        if ((tests.obtainable == 0) & (design.cohort.sizes > 0)).any():
+            return advice_text.blocked(position, Case.NO_SAMPLES, design.aim)
+        outlook = self._forecaster.outlook(position.left)
+        pilot = pilot_size(design, outlook)
+        return advice_text.ongoing(position, outlook, design.aim, design.assurance, pilot)
+
+    def plan(self, budget: int, used: int, predict: bool, free: Bools) -> Plan:
+        design, tests = self.design, self.tests
+        by_counts = make_plan(design, tests, budget, predict=False)
+        policies = {name: replace(p, bounds=Bounds()) for name, p in by_counts.policies.items()}
+        drawn, _ = self.draw(budget, free, np.random.default_rng(SEED))
+        allocation = self.people.by_cell(np.bincount(drawn, minlength=len(free)).astype(np.float64))
+        shares = self.people.by_cell(self._scores / self._scores.sum())
+        policies["adaptive"] = replace(policies["adaptive"], shares=shares, allocation=allocation)
+        # A model needs no results in each cell of a table, and adaptive finds the cases itself.
+        moot = {"not_predicted", "bounds_missing", "too_many_levels"}
+        moot |= {"cases_untested"} if design.policy == "adaptive" else set()
+        notices = [notice for notice in by_counts.notices if notice.code not in moot]
+        plan = Plan(policies, Bounds(), by_counts.assumption, notices)
+        if not predict:
+            return replace(plan, notices=[*notices, plan_notices.NOT_PREDICTED, _NO_BOUNDS])
+        forecaster, outlook = self._forecaster, self._forecaster.outlook(budget)
+        if self.reached(self.estimate(reviewed=False)):
+            outlook = replace(outlook, more=0, hopeless=False)
+        forecasts = {policy: forecaster.forecast(policy, budget) for policy in SHARES}
+        whole, together = estimate.pooled(design, tests)
+        plan = with_forecasts(plan, whole, together, forecasts, outlook, used, budget)
+        return replace(
+            plan,
+            assumption=plan.assumption if self.fitted is None else "results",
+            best_epsilon=forecaster.best_epsilon
+            if math.isfinite(forecaster.best_epsilon)
+            else None,
+            notices=[*plan.notices, _NO_BOUNDS],
+        )
+
+    def draw(self, size: int, free: Bools, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """An adaptive wave: the people drawn, and everyone's chance of that if `free`."""
+        lacking = np.maximum(self.design.min_per_group - self.tests.committed.sum(axis=0), 0)
+        return waves.draw(self.people, self._scores, self.chances, free, size, lacking, rng)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        if self.fitted is None:
+            return waves.opening_scores(self.plain)
+        influence = self.fitted.full.aimed_at(self.design.aim, self.adjustment).influence
+        variance = spread(influence, self.fitted.z.predicted)
+        return waves.later_scores(variance, self.fitted.doubt, len(self.testing.who))
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        committed = self.chance_of_a_result + self.chances.committed - self.chances.reported
+        return Forecaster(
+            self.design, self.tests, self.people, committed, self.fitted, self.adjustment
+        )
+
+    def _final_width(self) -> float:
+        """The interval's width once everyone who can be is tested."""
+        assert self.fitted is not None
+        effect = self.fitted.full.effect(self.adjustment)
+        now, variance = (
+            self.fitted.assess(effect),
+            spread(effect.influence, self.fitted.z.predicted),
+        )
+        odds = ratio(self.design.cohort.sizes, self.tests.obtainable, 1.0).ravel() - 1
+        share = float(ratio(variance @ odds[self.people.cell], variance @ self.fitted.odds))
+        final = replace(now, untested=min(share, 1) * now.untested)
+        return 2 * final.reach(self.design.delta)

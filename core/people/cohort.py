@@ -1,0 +1,100 @@
+"""The arrays that the other modules here speak.
+
+A figure per person has shape (people,). A figure for each value that Z may take has shape
+(values, people), and model columns have (columns, people). People are sorted by stratum and then
+by treatment, so that each arm of a stratum is one slice.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from core.tables import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class People:
+    """A cell is 4 × stratum + group. `weight` is how many of the population each stands for.
+
+    The columns are centred and scaled: first `adjusted` confounders, and then the proxies.
+    """
+
+    cell: Ints
+    outcome: Floats
+    weight: Floats
+    columns: Floats
+    adjusted: int
+    strata: int = 1
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    @cached_property
+    def group(self) -> Ints:
+        return self.cell % 4
+
+    @cached_property
+    def treated(self) -> Floats:
+        return (self.cell % 2).astype(np.float64)
+
+    @cached_property
+    def arms(self) -> list[slice]:
+        """Each stratum's untreated, then its treated."""
+        sizes = np.bincount(_arm(self.cell), minlength=2 * self.strata)
+        return [slice(start, end) for start, end in pairwise([0, *sizes.cumsum().tolist()])]
+
+    @cached_property
+    def stratum_slices(self) -> list[slice]:
+        pairs = zip(self.arms[::2], self.arms[1::2], strict=True)
+        return [slice(untreated.start, treated.stop) for untreated, treated in pairs]
+
+    def by_cell(self, figure: Floats | None = None) -> Floats:
+        """The sum of a figure, or the number of people, in the shape (strata, 4)."""
+        sums = np.bincount(self.cell, figure, minlength=4 * self.strata)
+        return sums.reshape(-1, 4).astype(np.float64)
+
+    def thinned(self, size: int) -> tuple["People", Ints, Floats]:
+        """About `size` people who stand for all, their places, and how many each stands for.
+
+        Small cells are kept whole. Within a cell the order is a hash's, so any part is random.
+        """
+        if len(self) <= size:
+            return self, np.arange(len(self)), np.ones(len(self))
+        starts = np.flatnonzero(np.diff(self.cell, prepend=-1))
+        sizes = np.diff(starts, append=len(self))
+        taken = np.minimum(sizes, max(size // len(starts), 1))
+        places = [np.arange(start, start + n) for start, n in zip(starts, taken, strict=True)]
+        kept, stands_for = np.concatenate(places), np.repeat(sizes / taken, taken)
+        few = replace(
+            self,
+            cell=self.cell[kept],
+            outcome=self.outcome[kept],
+            weight=self.weight[kept] * stands_for,
+            columns=self.columns[:, kept],
+        )
+        return few, kept, stands_for
+
+
+@dataclass(frozen=True)
+class Results:
+    """Who has a result, and what: a level's index, or the measure if `levels` is 0.
+
+    `chance` is everyone's chance of having one, and `drawn` marks those that a wave chose.
+    """
+
+    who: Ints
+    z: Floats
+    drawn: Bools
+    chance: Floats
+    levels: int
+
+
+def in_order(cell: Ints) -> Ints:
+    """The order that `People` must be in. It keeps the given one within a cell."""
+    return np.argsort((2 * _arm(cell) + cell % 4 // 2).astype(np.int16), kind="stable")
+
+
+def _arm(cell: Ints) -> Ints:
+    return 2 * (cell // 4) + cell % 2

@@ -1,0 +1,115 @@
+"""From what is known of each person to model columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from core.tables import Floats, Ints
+
+Role = Literal["adjust", "proxy"]
+Kind = Literal["number", "spline", "category"]
+
+# A column is redundant if the earlier ones explain all but this share of its variance.
+REDUNDANT = 1e-9
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A category's value is its place in `categories`. NaN is missing."""
+
+    name: str
+    role: Role
+    kind: Kind
+    values: Floats
+    categories: Sequence[str] = ()
+
+    @property
+    def missing(self) -> int:
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def width(self) -> int:
+        """Its model columns, at most."""
+        own = {"number": 1, "spline": 3, "category": max(len(self.categories) - 1, 0)}[self.kind]
+        return own + bool(self.missing)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Centred and scaled, the confounders first. `source` is each one's covariate."""
+
+    values: Floats
+    names: list[str]
+    source: list[str]
+    adjusted: int
+
+
+def model_columns(covariates: Sequence[Covariate], cell: Ints) -> Columns:
+    """Those that add nothing to the earlier ones, the strata and the treatment are left out."""
+    values = np.empty((sum(each.width for each in covariates), len(cell)))
+    labels: list[tuple[str, Covariate]] = []
+    for covariate in sorted(covariates, key=lambda each: each.role):
+        for name, column in _expanded(covariate):
+            if column.min() < column.max():
+                own = np.subtract(column, column.mean(), out=values[len(labels)])
+                own /= np.abs(own).max()  # first, so that no square overflows
+                own /= np.sqrt(own @ own / len(own))
+                labels.append((name, covariate))
+    kept = _independent(values[: len(labels)], 2 * (cell // 4) + cell % 2)
+    for place, index in enumerate(kept):
+        values[place] = values[index]
+    labels = [labels[index] for index in kept]
+    return Columns(
+        values[: len(kept)],
+        [name for name, _ in labels],
+        [covariate.name for _, covariate in labels],
+        sum(covariate.role == "adjust" for _, covariate in labels),
+    )
+
+
+def _expanded(covariate: Covariate) -> Iterator[tuple[str, Floats]]:
+    name, values = covariate.name, covariate.values
+    missing = np.isnan(values)
+    if missing.all():
+        return
+    if covariate.kind == "category":
+        for code, category in list(enumerate(covariate.categories))[1:]:
+            yield f"{name} = {category}", (values == code).astype(np.float64)
+    else:
+        known = values[~missing]
+        # Any value would do for the missing, as their indicator takes it up.
+        filled = np.where(missing, known.mean(), values) if missing.any() else values
+        yield name, filled
+        if covariate.kind == "spline":
+            for place, bend in enumerate(_bends(filled, known), 2):
+                yield f"{name}, spline term {place}", bend
+    if missing.any():
+        yield f"{name} is missing", missing.astype(np.float64)
+
+
+def _bends(values: Floats, known: Floats) -> list[Floats]:
+    """With the line, these span R's ns(x, df = 3): knots at the tertiles, linear past the ends."""
+    knots = np.unique(np.quantile(known, [0, 1 / 3, 2 / 3, 1]))
+    if len(knots) < 3:
+        return []
+    width = knots[-1] - knots[0]
+    *inner, last = (
+        (np.maximum(values - knot, 0) / width) ** 3 * width / (knots[-1] - knot)
+        for knot in knots[:-1]
+    )
+    return [each - last for each in inner]
+
+
+def _independent(columns: Floats, block: Ints) -> list[int]:
+    """By sweeping their covariance within the blocks, in order."""
+    sizes = np.bincount(block)
+    sums = np.array([np.bincount(block, column) for column in columns]).reshape(-1, len(sizes))
+    covariance = (columns @ columns.T - (sums / np.maximum(sizes, 1)) @ sums.T) / len(block)
+    kept = []
+    for index in range(len(columns)):
+        if (left := covariance[index, index]) > REDUNDANT:
+            kept.append(index)
+            covariance = covariance - np.outer(covariance[index], covariance[index]) / left
+    return kept

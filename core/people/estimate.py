@@ -1,0 +1,124 @@
+"""The estimate of a study with a row for each person, in the same terms as one from counts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core.design import Design, Tests
+from core.diagnostics import describe_levels, doubts, empty_arm_notices, unseen_level_notices
+from core.effects import EDGE, Effect, Effects, as_difference, as_ratio, as_risk
+from core.estimate import Estimate, waiting, zero_cell_notices
+from core.people.full_data import Adjustment, Estimand
+from core.people.two_phase import Assessed, Fitted
+from core.tables import Names, Notice, by_arm
+
+# A model's risks only tend to 0 or 1. Under this many people's worth, one is taken to be there.
+NO_ONE = 1e-3
+
+
+def pooled(design: Design, tests: Tests) -> tuple[Design, Tests]:
+    """The strata taken together, as the model of Z takes them."""
+    whole = replace(design, cohort=design.cohort.pooled, names=Names(design.names.levels))
+    return whole, Tests(*(part.sum(axis=0, keepdims=True) for part in vars(tests).values()))
+
+
+def can_be_fitted(design: Design, tests: Tests) -> bool:
+    whole, together = pooled(design, tests)
+    return bool(((together.revealed.sum(axis=-1) > 0) | (whole.cohort.sizes == 0)).all())
+
+
+def without_results(design: Design, tests: Tests, other_doubts: Sequence[Notice]) -> Estimate:
+    found = waiting(*pooled(design, tests), [*empty_arm_notices(design), *other_doubts])
+    return replace(found, strata=[None] * len(design.cohort.sizes))
+
+
+def estimate(
+    design: Design,
+    tests: Tests,
+    fitted: Fitted,
+    adjustment: Adjustment,
+    other_doubts: Sequence[Notice],
+    remarks: Sequence[Notice] = (),
+) -> Estimate:
+    """`other_doubts` make it provisional, and `remarks` do not."""
+    people, found = fitted.people, without_results(design, tests, ())
+    ate = fitted.assess(fitted.full.effect(adjustment))
+    effects = _effects(fitted, adjustment, ate, design.delta, found.possible_range)
+    reasons = [*doubts(*pooled(design, tests)), *empty_arm_notices(design), *other_doubts]
+    if (untested := (design.cohort.sizes > 0) & ~tests.revealed.any(axis=-1)).any():
+        message = (
+            f"There is no result in {design.names.groups(untested)}, so the estimate rests there "
+            "on the other strata. Test more there."
+        )
+        reasons.append(Notice("few_results", message))
+    strata: list[Effect | None] = []
+    for stratum, smaller_arm in enumerate(by_arm(design.cohort.sizes).min(axis=-1)):
+        if design.names.strata and smaller_arm:
+            own = fitted.full.effect_in(stratum, adjustment)
+            strata.append(as_effect(fitted.assess(own), design.delta, as_difference))
+        elif design.names.strata:
+            strata.append(None)
+    levels = []
+    if fitted.results.levels:
+        table = np.zeros_like(tests.revealed)
+        by_level = [people.by_cell(mass * people.weight) for mass in fitted.z.mass]
+        table[..., fitted.prediction.levels] = np.stack(by_level, axis=-1)
+        levels = describe_levels(design.names, table / table.sum())
+    unseen = unseen_level_notices(design.names, tests.revealed)
+    return replace(
+        found,
+        status="provisional" if reasons else "ready",
+        strata=strata,
+        notices=[*reasons, *remarks, *unseen, *zero_cell_notices(effects)],
+        effects=effects,
+        levels=levels,
+        variance=(ate.cohort, ate.untested),
+    )
+
+
+def as_effect(found: Assessed, delta: float, back: Callable[[float], float]) -> Effect:
+    """`back` leads from the scale of the calculation to the one reported."""
+    reach = found.reach(delta)
+    low, high = back(found.value - reach), back(found.value + reach)
+    return Effect(back(found.value), found.standard_error, low, high)
+
+
+def within(ate: Effect, possible: tuple[float, float]) -> Effect:
+    low, high = max(ate.low, possible[0]), min(ate.high, possible[1])
+    return replace(ate, low=min(low, ate.estimate), high=max(high, ate.estimate))
+
+
+def _effects(
+    fitted: Fitted,
+    adjustment: Adjustment,
+    ate: Assessed,
+    delta: float,
+    possible: tuple[float, float],
+) -> Effects:
+    risks = [fitted.full.risk(arm, adjustment) for arm in (0, 1)]
+    untreated, treated = (fitted.assess(risk) for risk in risks)
+    r0, r1 = untreated.value, treated.value
+
+    def ratio(value: float, slopes: tuple[float, float]) -> Effect:
+        influence = slopes[1] * risks[1].influence - slopes[0] * risks[0].influence
+        found = fitted.assess(Estimand(math.log(value), influence))
+        return as_effect(found, delta, as_ratio)
+
+    edge = max(NO_ONE / len(fitted.people), EDGE)
+    risk_ratio = odds_ratio = None
+    if min(r0, r1) > edge:
+        risk_ratio = ratio(r1 / r0, (1 / r0, 1 / r1))
+        if max(r0, r1) < 1 - edge:
+            slopes = 1 / (r0 * (1 - r0)), 1 / (r1 * (1 - r1))
+            odds_ratio = ratio(r1 * (1 - r0) / (r0 * (1 - r1)), slopes)
+    on_treated = fitted.assess(fitted.full.effect_on_treated(adjustment))
+    return Effects(
+        ate=within(as_effect(ate, delta, as_difference), possible),
+        risk_treated=as_effect(treated, delta, as_risk),
+        risk_untreated=as_effect(untreated, delta, as_risk),
+        att=as_effect(on_treated, delta, as_difference),
+        risk_ratio=risk_ratio,
+        odds_ratio=odds_ratio,
+    )

@@ -1,0 +1,241 @@
+"""How a study of people will go on: its variance at any budget, in worlds that fit what is known.
+
+A world is a distribution of Z for each person. Its influence values come from the same models as
+an estimate's, on a thinned cohort. The variance then follows from the chances that a policy would
+give, so no study needs to be simulated.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from core.advice import HOPELESS, Outlook
+from core.design import Design, Policy, Tests
+from core.ladder import Ladder
+from core.overlap import FEW_RESULTS
+from core.people import waves
+from core.people.cohort import People
+from core.people.completion import Completion
+from core.people.full_data import Adjustment, FullData
+from core.people.predictor import Features
+from core.people.two_phase import UNSETTLED, Fitted, leverage, spread
+from core.plan import USUAL_PILOT
+from core.policies import allocate
+from core.posterior import SEED, draw_prior
+from core.prediction import Forecast
+from core.tables import Bools, Floats, ratio
+
+THINNED = 2000
+WORLDS = 24
+# Model terms squared × values of Z × worlds; past it the worlds are cut to keep the time bounded.
+MOST_WORK = 400_000
+SIZES = 60
+# Over √results: how far the logarithm of a study's own variance estimate strays.
+WOBBLE = 3.0
+
+
+@dataclass(frozen=True)
+class World:
+    """For the effect and for the target's figure, the cohort's variance and each person's Var φ."""
+
+    cohort: Floats  # (2,)
+    variance: Floats  # (2, people)
+    doubt: Floats  # (2, people)
+
+
+class Forecaster:
+    """`committed` is each person's chance of having a result or being at the lab."""
+
+    def __init__(
+        self,
+        design: Design,
+        tests: Tests,
+        people: People,
+        committed: Floats,
+        fitted: Fitted | None,
+        adjustment: Adjustment,
+    ) -> None:
+        self.design, self.tests, self.fitted, self.adjustment = design, tests, fitted, adjustment
+        self.people, self.kept, self.counts = people.thinned(THINNED)
+        self.done, self.room = int(tests.committed.sum()), int(tests.room.sum())
+        # Of each cell, the share that is tested or at the lab, and that ever can be.
+        sizes, cell = design.cohort.sizes.ravel(), self.people.cell
+        self.most = ratio(tests.obtainable.ravel(), sizes)[cell]
+        self.committed = np.minimum(committed[self.kept], self.most)
+        steps = np.geomspace(1, max(self.room, 1), SIZES).round()
+        self.sizes = np.unique(np.r_[0, steps if self.room else 0])
+        self.plain = FullData(self.people, Completion.without_z(len(self.people)))
+        self.worlds = self._calibrated([self._world(z) for z in self._completions()])
+        self._known: dict[Policy, Floats] = {}
+
+    @cached_property
+    def best_epsilon(self) -> float:
+        return float(self._errors("nsp", 0)[-1])
+
+    def forecast(self, policy: Policy, budget: int) -> Forecast:
+        epsilon, errors = self._errors(policy, 0), self._errors(policy, 1)
+        if self.design.aim.kind == "full_cohort":
+            errors = errors / errors[-1]
+        at_budget = self._at(epsilon, budget)
+        return Forecast(self._needed(errors), at_budget if math.isfinite(at_budget) else None)
+
+    def outlook(self, left: int) -> Outlook:
+        design, tests = self.design, self.tests
+        cohort = np.array([world.cohort[1] for world in self.worlds])[:, None]
+        untested = self._untested(design.policy)[1]
+        strays = ndtri((np.arange(15) + 0.5) / 15)[:, None, None] * self._wobble()
+        variances = (cohort + untested * np.exp(strays)).reshape(-1, len(self.sizes))
+        if design.aim.kind == "full_cohort":
+            reaches = np.sqrt(ratio(variances, variances[:, -1:], 1.0))
+        else:
+            reaches = -ndtri(design.delta / 2) * np.sqrt(variances)
+        # Student's t is a little wider, by as much as the untested matter.
+        share = ratio(untested - untested[:, -1:], cohort + untested).mean(axis=0)
+        reaches = reaches * (1 + 5 * share**2 / np.maximum(self.done + self.sizes, 1))
+        reaches[:, self._too_few()] = np.inf
+        more = self._needed(np.quantile(reaches, design.assurance, axis=0, method="higher"))
+        if more == 0 and not tests.at_lab.any():
+            more = max(self.done // 16, 1)
+        if more is not None:
+            more = min(math.ceil(more / tests.usable), self.room)
+        chances = (reaches <= design.aim.goal).mean(axis=0)
+        with_left = float(np.interp(left * tests.usable, self.sizes, chances))
+        known = design.guess is not None or self.done >= 4 * FEW_RESULTS
+        hopeless = chances[-1] < HOPELESS and (known or self._fails_anyway())
+        return Outlook(more, with_left, float(chances[-1]), self.room, bool(hopeless))
+
+    def _wobble(self) -> Floats:
+        """Once there are results, the worlds already differ by much of this."""
+        total = np.maximum(self.done + self.sizes, 1)
+        fresh = 1 if self.fitted is None else (self.sizes + self.tests.at_lab.sum()) / total / 4
+        return np.asarray(WOBBLE * np.sqrt(fresh / total))
+
+    def _fails_anyway(self) -> bool:
+        """Whether the cohort would be too small even if Z confounded nothing."""
+        influence = self.plain.aimed_at(self.design.aim, self.adjustment).influence
+        reach = -ndtri(self.design.delta / 2) * math.sqrt((influence**2 / self.counts).sum())
+        return bool(reach > self.design.aim.goal)
+
+    def _completions(self) -> Iterator[Completion]:
+        """With results, the first is the prediction itself."""
+        rng, people = np.random.default_rng(SEED), self.people
+        if self.fitted is not None:
+            prediction, features = self.fitted.prediction, Features(people)
+            work = self.fitted.full.outcome.layout.size**2 * len(self.fitted.z.mass)
+            yield prediction.spread([features.times(m.coefficients) for m in prediction.models])
+            for _ in range(min(max(MOST_WORK // work, 3), WORLDS) // 2):
+                moves = [model.deviation(rng) for model in prediction.models]
+                for sign in (-1, 1):
+                    drawn = zip(prediction.models, moves, strict=True)
+                    yield prediction.spread(
+                        [features.times(m.coefficients + sign * d) for m, d in drawn]
+                    )
+            return
+        guess = self.design.guess
+        for q in draw_prior(people.strata, 2, WORLDS, rng) if guess is None else [guess]:
+            mass = np.ascontiguousarray(q.reshape(4 * people.strata, -1)[people.cell].T)
+            yield Completion(mass, mass)
+
+    def _world(self, z: Completion) -> World:
+        full, counts = FullData(self.people, z), self.counts
+        figures = full.effect(self.adjustment), full.aimed_at(self.design.aim, self.adjustment)
+        cohort = np.array([((z.mass * f.influence**2) / counts).sum() for f in figures])
+        variance = np.array([spread(f.influence, z.mass) for f in figures]) / counts**2
+        doubt = self._leverage * z.unexplained(counts) * ratio(cohort, cohort[0], 1.0)[:, None]
+        return World(cohort, variance, doubt)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return leverage(self.plain) / self.counts**2
+
+    def _calibrated(self, worlds: list[World]) -> list[World]:
+        """Scaled so that the prediction's own world has the variance that the estimate has."""
+        if self.fitted is None:
+            return worlds
+        fitted, (centre, *others) = self.fitted, worlds
+        figures = (
+            fitted.full.effect(self.adjustment),
+            fitted.full.aimed_at(self.design.aim, self.adjustment),
+        )
+        found = [fitted.assess(figure) for figure in figures]
+        odds = fitted.odds[self.kept] * self.counts
+        expected = (centre.variance + UNSETTLED / len(fitted.results.who) * centre.doubt) @ odds
+        by_cohort = ratio(np.array([each.cohort for each in found]), centre.cohort, 1.0)
+        by_tests = ratio(np.array([each.untested for each in found]), expected, 1.0)[:, None]
+        # The cohort's part will move only by as much of Z as is still to be seen.
+        unseen = math.sqrt(1 - len(fitted.results.who) / len(fitted.people))
+        return [
+            World(
+                by_cohort * (centre.cohort + unseen * (each.cohort - centre.cohort)),
+                by_tests * each.variance,
+                by_tests * each.doubt,
+            )
+            for each in others
+        ]
+
+    def _untested(self, policy: Policy) -> Floats:
+        """The variance from the untested, by figure, world and size."""
+        if policy in self._known:
+            return self._known[policy]
+        by_group = None if policy == "adaptive" else self._by_group(policy)
+        found = []
+        for world in self.worlds:
+            chances = self._by_person(world) if by_group is None else by_group
+            odds = (1 / np.maximum(chances, 1e-9) - 1) * self.counts
+            unsettled = UNSETTLED / np.maximum(self.done + self.sizes, 1)
+            found.append(world.variance @ odds.T + unsettled * (world.doubt @ odds.T))
+        return self._known.setdefault(policy, np.array(found).swapaxes(0, 1))
+
+    def _by_group(self, policy: Policy) -> Floats:
+        """Each person's chance of a result, at each size."""
+        design, room = replace(self.design, policy=policy), self.tests.room
+        orders = np.array([allocate(design, self.tests, int(size)) for size in self.sizes])
+        shares = ratio(orders, room).reshape(len(orders), -1)[:, self.people.cell]
+        return np.asarray(self.committed + (self.most - self.committed) * shares)
+
+    def _by_person(self, world: World) -> Floats:
+        results = max(self.done, USUAL_PILOT)
+        score = waves.later_scores(world.variance[1], world.doubt[1], results, self.counts)
+        # The tests drawn are piecewise linear in λ, bending where a person starts or is full.
+        bends = np.r_[self.committed, self.most] / np.r_[score, score]
+        order = np.argsort(bends)
+        slopes = np.r_[score * self.counts, -score * self.counts][order].cumsum()
+        drawn = np.r_[0, (slopes[:-1] * np.diff(bends[order])).cumsum()]
+        levels = np.interp(self.sizes * drawn[-1] / max(self.room, 1), drawn, bends[order])
+        chances = np.clip(levels[:, None] * score, self.committed, self.most)
+        chances[-1] = self.most
+        return np.asarray(chances)
+
+    def _too_few(self) -> Bools:
+        """The sizes at which the groups cannot each have two results."""
+        have, can = self.tests.committed.sum(axis=0), self.tests.obtainable.sum(axis=0)
+        return np.asarray(self.sizes < np.maximum(np.minimum(can, 2) - have, 0).sum())
+
+    def _errors(self, policy: Policy, figure: int) -> Floats:
+        """At each size, the error that a share δ of studies exceeds, over all the worlds."""
+        cohort = np.array([world.cohort[figure] for world in self.worlds])[:, None]
+        deviations = np.sqrt(cohort + self._untested(policy)[figure]) + 1e-300
+        z = -ndtri(self.design.delta / 2)
+        low, high = z * deviations.min(axis=0), z * deviations.max(axis=0)
+        for _ in range(30):
+            middle = np.sqrt(low) * np.sqrt(high)
+            enough = 2 * ndtr(-middle / deviations).mean(axis=0) <= self.design.delta
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return np.where(self._too_few(), np.inf, high)
+
+    def _needed(self, curve: Floats) -> int | None:
+        ladder = Ladder(partial(self._at, curve), self.done, self.room, steps=4)
+        return ladder.needed(self.design.aim.goal)
+
+    def _at(self, curve: Floats, size: int) -> float:
+        """Between sizes the squared figure is about linear in 1 / tests."""
+        law = -1 / np.maximum(self.done + self.sizes, 0.5)
+        if math.isinf(curve[np.searchsorted(self.sizes, size, "right") - 1]):
+            return math.inf
+        finite = np.isfinite(curve)
+        squared = np.interp(-1 / max(self.done + size, 0.5), law[finite], curve[finite] ** 2)
+        return math.sqrt(squared)

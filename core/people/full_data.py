@@ -1,0 +1,192 @@
+"""The estimators for a cohort in which Z is known, each with its exact influence values.
+
+`regression` fits Y ~ stratum × T × Z + X and averages both predictions over the cohort.
+`doubly_robust` adds the residuals, each over its arm's chance by T ~ stratum × Z + X.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from core.people import glm
+from core.people.cohort import People
+from core.people.completion import Completion
+from core.tables import Bools, Floats
+from core.targets import Target
+
+Adjustment = Literal["regression", "doubly_robust"]
+
+# Chances of an arm are held above this, or above a tenth of a rarer arm's share.
+LEAST_CHANCE = 0.025
+# A large cohort's fit starts from that of so many of its people.
+WARM_UP = 10_000
+CORRECTING_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """A figure, and what each person at each value of Z adds to its error, with their weight."""
+
+    value: float
+    influence: Floats
+
+    def __sub__(self, other: "Estimand") -> "Estimand":
+        return Estimand(self.value - other.value, self.influence - other.influence)
+
+    def log(self) -> "Estimand":
+        return Estimand(math.log(self.value), self.influence / self.value)
+
+
+class FullData:
+    """`columns` is how many of the people's columns to adjust for, if not their confounders.
+
+    The models and influence values are the completed cohort's. The figures' values are those
+    under `corrected` masses, if any are given.
+    """
+
+    def __init__(
+        self,
+        people: People,
+        z: Completion,
+        corrected: Floats | None = None,
+        columns: int | None = None,
+    ) -> None:
+        self.people, self.z, self._corrected = people, z, corrected
+        self._columns = people.adjusted if columns is None else columns
+        self._made: dict[str, Estimand] = {}
+
+    @cached_property
+    def outcome(self) -> glm.Model:
+        people = self.people
+        layout = glm.Layout(people.columns[: self._columns], self.z, people.arms)
+        start = _tamed(self._smaller.outcome) if self._smaller else None
+        return glm.fit(layout, people.outcome, people.weight, True, start)
+
+    @cached_property
+    def treatment(self) -> glm.Model:
+        people = self.people
+        layout = glm.Layout(people.columns[: self._columns], self.z, people.stratum_slices)
+        start = _tamed(self._smaller.treatment) if self._smaller else None
+        return glm.fit(layout, people.treated, people.weight, True, start)
+
+    def risk(self, arm: int, adjustment: Adjustment) -> Estimand:
+        """The mean outcome if everyone were in this arm."""
+        return self._kept(f"risk {arm}, {adjustment}", lambda: self._risk(arm, adjustment, 1.0))
+
+    def effect(self, adjustment: Adjustment) -> Estimand:
+        return self._kept(adjustment, lambda: self.risk(1, adjustment) - self.risk(0, adjustment))
+
+    def effect_in(self, stratum: int, adjustment: Adjustment) -> Estimand:
+        among = (self.people.cell // 4 == stratum).astype(np.float64)
+        return self._risk(1, adjustment, among) - self._risk(0, adjustment, among)
+
+    def aimed_at(self, target: Target, adjustment: Adjustment) -> Estimand:
+        """The effect, or for a ratio target the log risk ratio."""
+        untreated, treated = self.risk(0, adjustment), self.risk(1, adjustment)
+        if target.kind == "ratio" and min(untreated.value, treated.value) > 0:
+            return treated.log() - untreated.log()
+        return self.effect(adjustment)
+
+    def with_proxies(self) -> "FullData":
+        """The same, adjusted for the proxies too."""
+        return FullData(self.people, self.z, self._corrected, len(self.people.columns))
+
+    def effect_on_treated(self, adjustment: Adjustment) -> Estimand:
+        people, treated, inverse = self.people, self.people.treated, None
+        if adjustment == "doubly_robust":
+            chance, free = self.chance_of(0)
+            odds = (1 - treated) * (1 - chance) / chance
+            inverse = odds, odds * free
+        share = people.weight * treated / (people.weight @ treated)
+        mean = float(share @ people.outcome)
+        observed = Estimand(mean, (share * (people.outcome - mean))[None])
+        return observed - self._average(0, treated, inverse)
+
+    def chance_of(self, arm: int) -> tuple[Floats, Bools]:
+        """The trimmed chance of being in an arm, and where it was not trimmed."""
+        chance = self.treatment.fitted if arm else 1 - self.treatment.fitted
+        least = self.least_chance(arm)
+        return np.maximum(chance, least), chance > least
+
+    def least_chance(self, arm: Floats | int) -> Floats:
+        treated = np.average(self.people.treated, weights=self.people.weight)
+        return np.asarray(np.minimum(LEAST_CHANCE, np.where(arm, treated, 1 - treated) / 10))
+
+    def rough_chance_of_treatment(self) -> Floats:
+        """For a large cohort, by the fit to a part of it."""
+        if self._smaller is None:
+            return self.treatment.fitted
+        rough = self._smaller.treatment
+        layout = glm.Layout(
+            self.people.columns[: self._columns], self.z, self.people.stratum_slices
+        )
+        return replace(rough, layout=layout).mean()
+
+    @cached_property
+    def means(self) -> list[Floats]:
+        """The predicted outcome untreated, then treated."""
+        return [self.outcome.mean(arm) for arm in (0, 1)]
+
+    @cached_property
+    def _smaller(self) -> "FullData | None":
+        if len(self.people) <= 3 * WARM_UP:
+            return None
+        few, kept, _ = self.people.thinned(WARM_UP)
+        return FullData(few, self.z.of(kept), columns=self._columns)
+
+    @cached_property
+    def _solved(self) -> glm.Model:
+        if self._corrected is None:
+            return self.outcome
+        return self.outcome.reweighted(self._corrected * self.people.weight, CORRECTING_STEPS)
+
+    @cached_property
+    def _solved_means(self) -> list[Floats]:
+        return self.means if self._corrected is None else [self._solved.mean(arm) for arm in (0, 1)]
+
+    def _kept(self, name: str, make: Callable[[], Estimand]) -> Estimand:
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]
+
+    def _risk(self, arm: int, adjustment: Adjustment, among: Floats | float) -> Estimand:
+        inverse = None
+        if adjustment == "doubly_robust":
+            chance, free = self.chance_of(arm)
+            weight = (self.people.treated == arm) * among / chance
+            inverse = weight, weight * free * (1 - 2 * arm) * (1 - chance)
+        return self._average(arm, among, inverse)
+
+    def _average(
+        self, arm: int, among: Floats | float, inverse: tuple[Floats, Floats] | None
+    ) -> Estimand:
+        """The mean of μ_arm among some, plus the residuals times `inverse[0]`.
+
+        `inverse[1]` is the slope of that weight in the log odds of treatment.
+        """
+        model, solved, weight = self.outcome, self._solved, self.people.weight
+        size, terms = float((weight * among).sum()), self.means[arm] * among
+        total = float(np.vdot(solved.mass, self._solved_means[arm] * among))
+        gradient = model.layout.sums(model.mass * among * model.slope(self.means[arm]), arm)
+        if inverse:
+            terms += inverse[0] * model.residual
+            gradient -= model.layout.sums(model.mass * inverse[0] * model.slope(model.fitted))
+            by_odds = self.treatment.layout.sums(model.mass * inverse[1] * model.residual)
+            terms += self.treatment.influence(by_odds)
+            total += float(np.vdot(solved.mass, inverse[0] * solved.residual))
+            total += float(by_odds @ self.treatment.reweighted(solved.mass).step)
+        # Whatever is left of the way to the corrected fit is taken as a straight line.
+        value = float(total + gradient @ solved.step) / size
+        terms += model.influence(gradient)
+        terms -= value * among
+        terms *= weight / size
+        return Estimand(value, terms)
+
+
+def _tamed(model: glm.Model) -> Floats:
+    """A cell that separates among a few people may not among all, and is slow to come back."""
+    return np.clip(model.coefficients, -8, 8)

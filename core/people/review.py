@@ -1,0 +1,217 @@
+"""What a reviewer asks of a model's estimate, and the reasons to doubt it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.design import Design, Tests
+from core.effects import Effect, as_difference
+from core.people.estimate import as_effect
+from core.people.full_data import LEAST_CHANCE, Adjustment, FullData
+from core.people.two_phase import Assessed, Fitted
+from core.policies import allocate
+from core.tables import Notice, listing, ratio
+
+BINS = 20
+# In standard errors of the difference itself, so that chance seldom raises the warning.
+CLEAR = 3
+# In standard errors of the estimate.
+MATERIAL = 0.5
+CARRIERS, CARRIED = 5, 0.5
+EVENTS_PER_TERM = 5
+# The share of the cohort at which separation, or a lack of overlap, matters.
+SEPARATED, OUTSIDE = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Of the chance of treatment. The histograms hold each arm's shares in 20 equal bins."""
+
+    lowest: float
+    highest: float
+    share_extreme: float
+    untreated: list[float]
+    treated: list[float]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Standardised differences between the arms, before and after weighting by that chance."""
+
+    column: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Review:
+    regression: Effect
+    doubly_robust: Effect
+    overlap: Overlap
+    balance: list[Balance]
+    z_explained: float | None
+    tests_saved: int
+    doubts: list[Notice]
+    remarks: list[Notice]
+
+
+def for_covariates(plain: FullData, adjustment: Adjustment, delta: float) -> Effect:
+    """The effect adjusted for all but Z, which needs no test."""
+    found = plain.effect(adjustment)
+    variance = float(np.vdot(found.influence, found.influence))
+    return as_effect(Assessed(found.value, variance, 0, np.zeros(0)), delta, as_difference)
+
+
+def review(design: Design, fitted: Fitted, adjustment: Adjustment, names: Sequence[str]) -> Review:
+    """`names` are the model columns'."""
+    both = {
+        each: fitted.assess(fitted.full.effect(each)) for each in ("regression", "doubly_robust")
+    }
+    ate, overlap = both[adjustment], _overlap(fitted.full)
+    return Review(
+        as_effect(both["regression"], design.delta, as_difference),
+        as_effect(both["doubly_robust"], design.delta, as_difference),
+        overlap,
+        _balance(fitted.full, names),
+        _explained(fitted),
+        _tests_saved(design, fitted, adjustment, ate),
+        [*_disagreement(fitted, ate), *_carriers(fitted, adjustment, ate), *_weak_fit(fitted.full)],
+        [*_poor_overlap(overlap), *_confounding_proxies(fitted, ate, names)],
+    )
+
+
+def _overlap(full: FullData) -> Overlap:
+    chance, mass, treated = full.treatment.fitted, full.treatment.mass, full.people.treated
+    bins = np.minimum(chance * BINS, BINS - 1).astype(np.int16) + (BINS * treated).astype(np.int16)
+    counts = np.bincount(bins.ravel(), mass.ravel(), 2 * BINS).reshape(2, BINS)
+    # Leave out the values of Z that a person is all but sure not to have.
+    likely = chance[full.z.mass >= 0.5 / len(mass)]
+    extreme = float(mass[np.abs(chance - 0.5) > 0.5 - LEAST_CHANCE].sum() / mass.sum())
+    shares = (counts / counts.sum(axis=1, keepdims=True)).tolist()
+    return Overlap(float(likely.min()), float(likely.max()), extreme, *shares)
+
+
+def _balance(full: FullData, names: Sequence[str]) -> list[Balance]:
+    people = full.people
+    columns, arms = (
+        people.columns[: people.adjusted],
+        np.array([1 - people.treated, people.treated]),
+    )
+    inverse = sum(arms[arm] * (full.z.mass / full.chance_of(arm)[0]).sum(axis=0) for arm in (0, 1))
+    plain, weighted = (
+        weights / weights.sum(axis=1, keepdims=True)
+        for weights in (arms * people.weight, arms * people.weight * inverse)
+    )
+    found = []
+    for name, column in zip(names, columns, strict=False):
+        means = plain @ column
+        scale = math.sqrt(max(float((plain @ column**2 - means**2).mean()), 1e-12))
+        before, after = (float(np.diff(each)[0]) / scale for each in (means, weighted @ column))
+        found.append(Balance(name, before, after))
+    return found
+
+
+def _explained(fitted: Fitted) -> float | None:
+    """The share of Z's variance within the groups that is predicted, each result being left out."""
+    who = fitted.results.who
+    z, weight = fitted.z.of(who), fitted.odds[who] + 1
+    found, predicted = z.mass, z.predicted
+    if z.points is not None:
+        found, predicted = ((each * z.points).sum(axis=0)[None] for each in (found, predicted))
+    groups = (fitted.people.group[who] == np.arange(4)[:, None]) * weight
+    means = ratio(found @ groups.T, groups.sum(axis=1))[:, fitted.people.group[who]]
+    left, whole = (float((((found - each) ** 2) @ weight).sum()) for each in (predicted, means))
+    return max(1 - left / whole, 0.0) if whole > 1e-9 else None
+
+
+def _tests_saved(design: Design, fitted: Fitted, adjustment: Adjustment, ate: Assessed) -> int:
+    """How many more tests it would take to match this by OWSP and weighting by group."""
+    people, influence = fitted.people, fitted.full.effect(adjustment).influence
+    first, second = (people.by_cell((fitted.z.mass * influence**n).sum(axis=0)) for n in (1, 2))
+    sizes = people.by_cell()
+    squares, design = second - ratio(first**2, sizes), replace(design, policy="owsp")
+    low, high = len(fitted.results.who) - 1, len(people)
+    while high - low > 1:
+        middle = (low + high) // 2
+        tested = allocate(design, Tests.of(design), middle)
+        enough = (squares * (sizes / np.maximum(tested, 1) - 1)).sum() <= ate.untested
+        low, high = (low, middle) if enough else (middle, high)
+    return high - len(fitted.results.who)
+
+
+def _differs(difference: Assessed, ate: Assessed) -> bool:
+    return abs(difference.value) > max(
+        CLEAR * difference.standard_error, MATERIAL * ate.standard_error, 1e-6
+    )
+
+
+def _disagreement(fitted: Fitted, ate: Assessed) -> Iterator[Notice]:
+    difference = fitted.assess(
+        fitted.full.effect("doubly_robust") - fitted.full.effect("regression")
+    )
+    if _differs(difference, ate):
+        yield Notice(
+            "adjustments_disagree",
+            f"doubly_robust and regression differ by {difference.value:.2g}, more than chance "
+            "allows, so the model of the outcome or of treatment fits badly. Try spline_column "
+            "for the strongest covariates.",
+        )
+
+
+def _carriers(fitted: Fitted, adjustment: Adjustment, ate: Assessed) -> Iterator[Notice]:
+    parts = (fitted.z.mass * fitted.full.effect(adjustment).influence ** 2).sum(axis=0)
+    parts[fitted.results.who] += ate.terms
+    most = min(CARRIERS, len(parts))
+    share = float(ratio(np.partition(parts, -most)[-most:].sum(), np.array(ate.standard_error**2)))
+    if share > CARRIED:
+        yield Notice(
+            "few_people_carry",
+            f"{most} people account for {share:.0%} of the estimate's variance, so one wrong "
+            "result or value could move it far. Check for outliers, and test more.",
+        )
+
+
+def _weak_fit(full: FullData) -> Iterator[Notice]:
+    people, mass = full.people, full.outcome.mass
+    certain = sum(float(mass[np.abs(mean - 0.5) > 0.5 - 1e-4].sum()) for mean in full.means)
+    if (share := certain / (2 * mass.sum())) > SEPARATED:
+        yield Notice(
+            "separation",
+            f"The model predicts the outcome with certainty for {share:.0%} of the cohort, so the "
+            "interval is too narrow. Drop or coarsen the covariate that decides it, or merge "
+            "levels or strata.",
+        )
+    events, terms = min(people.outcome.sum(), (1 - people.outcome).sum()), full.outcome.layout.size
+    if events < EVENTS_PER_TERM * terms:
+        yield Notice(
+            "few_events",
+            f"The model of the outcome has {terms} terms and only {events:.0f} people in the rarer "
+            "outcome. Adjust for fewer columns, or merge levels or strata.",
+        )
+
+
+def _poor_overlap(overlap: Overlap) -> Iterator[Notice]:
+    if overlap.share_extreme > OUTSIDE:
+        yield Notice(
+            "poor_overlap",
+            f"{overlap.share_extreme:.0%} of the cohort has a chance under {LEAST_CHANCE:.1%} of "
+            "being in one of the arms. For them the effect rests on the model, with few like them "
+            "to compare. The effect on the treated may be the better question.",
+        )
+
+
+def _confounding_proxies(fitted: Fitted, ate: Assessed, names: Sequence[str]) -> Iterator[Notice]:
+    people = fitted.people
+    if people.adjusted == len(people.columns):
+        return
+    wider = fitted.full.with_proxies().effect("regression")
+    difference = fitted.assess(wider - fitted.full.effect("regression"))
+    if _differs(difference, ate):
+        yield Notice(
+            "proxy_confounds",
+            f"Adjusting for the proxies ({listing(list(names[people.adjusted :]))}) as well would "
+            f"move the effect by {difference.value:.2g}. One that was measured before treatment "
+            "may confound on its own, and belongs in adjust_column. One measured later does not.",
+        )

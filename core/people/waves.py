@@ -1,0 +1,71 @@
+"""The adaptive policy for people: tests go to those whose results would tell most."""
+
+import numpy as np
+
+from core.people.chances import Chances
+from core.people.cohort import People
+from core.people.full_data import FullData
+from core.people.two_phase import leverage
+from core.tables import Bools, Floats, Ints, ratio
+
+# Of the opening scores, the part that goes evenly to the groups, so that everyone keeps a chance.
+BY_GROUP = 0.2
+# Beside the fitted Var φ, what may yet turn up weighs as much as this many results.
+DOUBT = 10
+# And everyone has this share of the mean, whatever the models say.
+FLOOR = 0.04
+
+
+def opening_scores(plain: FullData) -> Floats:
+    people = plain.people
+    by_group = _scaled(1 / people.by_cell().sum(axis=0)[people.group])
+    return (1 - BY_GROUP) * _scaled(np.sqrt(leverage(plain))) + BY_GROUP * by_group
+
+
+def later_scores(
+    variance: Floats, doubt: Floats, results: int, stands_for: Floats | None = None
+) -> Floats:
+    """Neyman's allocation, person by person: in proportion to the standard deviation of φ.
+
+    `stands_for` is given if the people are a thinned cohort.
+    """
+    hedged = _scaled(variance, stands_for) + DOUBT / results * _scaled(doubt, stands_for) + FLOOR
+    return _scaled(np.sqrt(hedged), stands_for)
+
+
+def draw(
+    people: People,
+    score: Floats,
+    chances: Chances,
+    free: Bools,
+    size: int,
+    lacking: Floats,
+    rng: np.random.Generator,
+) -> tuple[Ints, Floats]:
+    """The people drawn, and everyone's chance of that if free.
+
+    Each person's chance in all is topped up toward λ × score. A uniform number gives each the λ at
+    which they would be drawn; the lowest are taken, and the first not taken sets λ (priority
+    sampling). Before that, each group takes as many as it is `lacking`.
+    """
+    priority = (chances.committed + rng.random(len(people)) * chances.free) / score
+    candidates = np.flatnonzero(free)
+    order = candidates[np.argsort(priority[candidates], kind="stable")]
+    queues = [order[people.group[order] == group] for group in range(4)]
+    turn = np.full(len(people), np.inf)
+    for queue, wanted in zip(queues, lacking.astype(np.int64), strict=True):
+        turn[queue[:wanted]] = np.arange(len(queue[:wanted]))
+    order = order[np.argsort(turn[order], kind="stable")]
+    taken, rest = order[:size], order[size:]
+    level = np.full(4, priority[rest].min(initial=np.inf))
+    for group, queue in enumerate(queues):
+        own = int((people.group[taken] == group).sum())
+        if own and priority[queue[own - 1]] > level[group]:
+            level[group] = priority[queue[own]] if own < len(queue) else np.inf
+    wanted = level[people.group] * score - chances.committed
+    return taken, np.clip(ratio(wanted, chances.free, 1.0), 0, 1)
+
+
+def _scaled(figure: Floats, counts: Floats | None = None) -> Floats:
+    """To a mean of 1."""
+    return ratio(figure, np.asarray(np.average(figure, weights=counts)), 1.0)

@@ -1,0 +1,152 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.special import expit
+
+from benchmarks.lab import Lab
+from benchmarks.populations import Population
+from core.people import chances, waves
+from core.people.columns import Covariate, model_columns
+from core.people.full_data import FullData
+from core.people.ridge import fit_ridge
+from core.targets import Target
+
+
+def cohort_of(size=2000, seed=0, **options):
+    return Population(**options).cohort(size, np.random.default_rng(seed))
+
+
+FIGURES = {
+    "effect": lambda full, how: full.effect(how),
+    "risk": lambda full, how: full.risk(0, how),
+    "on the treated": lambda full, how: full.effect_on_treated(how),
+    "log ratio": lambda full, how: full.aimed_at(Target("ratio", 2), how),
+}
+
+
+@pytest.mark.parametrize("figure", FIGURES.values(), ids=FIGURES)
+@pytest.mark.parametrize("adjustment", ["regression", "doubly_robust"])
+@pytest.mark.parametrize("prevalence", [0.3, None])
+def test_influence_values_are_what_a_little_more_weight_does(figure, adjustment, prevalence):
+    full = cohort_of(400, prevalence=prevalence).full_data()
+    found = figure(full, adjustment)
+    for person in (3, 150, 280, 399):
+        moved = []
+        for step in (-0.05, 0.05):
+            weight = full.people.weight + step * (np.arange(400) == person)
+            moved.append(figure(FullData(replace(full.people, weight=weight), full.z), adjustment))
+        own = (full.z.mass * found.influence)[:, person].sum()
+        assert (moved[1].value - moved[0].value) / 0.1 == pytest.approx(own, rel=0.01, abs=1e-6)
+
+
+def test_a_large_cohort_fits_as_statsmodels_does():
+    cohort = cohort_of(40_000)
+    people, z = cohort.people, cohort.z
+
+    def columns(t):
+        return np.c_[np.ones(len(z)), t + 0 * z, z, t * z, people.columns[:2].T]
+
+    model = sm.Logit(people.outcome, columns(people.treated)).fit(disp=0)
+    expected = (model.predict(columns(1)) - model.predict(columns(0))).mean()
+    assert cohort.full_data().effect("regression").value == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("logistic", [True, False])
+def test_left_out_predictions_match_fitting_again_without_the_case(logistic):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(4, 80))
+    y = 1.0 * (rng.random(80) < expit(x[0])) if logistic else x[0] + rng.normal(size=80)
+    prior = np.full(4, 3.0), np.zeros(4, dtype=int)
+    again = [
+        fit_ridge(np.delete(x, i, 1), np.delete(y, i), logistic, *prior).coefficients @ x[:, i]
+        for i in range(80)
+    ]
+    assert fit_ridge(x, y, logistic, *prior).left_out == pytest.approx(again, abs=0.03, rel=0.03)
+
+
+def test_the_chances_given_are_how_often_people_are_drawn():
+    people, rng = cohort_of(60).people, np.random.default_rng(2)
+    scores, weighed = rng.uniform(0.3, 3, (2, 60)), np.zeros(60)
+    for _ in range(3000):
+        held, free = [], np.ones(60, dtype=bool)
+        for score in scores:
+            so_far = chances.after(people, held)
+            drawn, chance = waves.draw(people, score, so_far, free, 12, np.zeros(4), rng)
+            free[drawn], count = False, np.bincount(people.group[drawn], minlength=4) * 1.0
+            held.append(chances.Wave(chance, count, count, 0 * count, 0 * count))
+        assert (~free).sum() == 24
+        weighed += ~free / chances.after(people, held).reported / 3000
+    assert weighed == pytest.approx(np.ones(60), abs=0.15)
+    # A later wave's threshold is one person too high for those drawn earlier.
+    assert weighed.mean() == pytest.approx(1, abs=0.5 / 12)
+
+
+def test_by_group_the_chance_is_the_share_with_a_result_whatever_was_cancelled_or_failed():
+    """Of 100 people, 20 are drawn and 10 of them cancelled; then 30 of the 90 free, and 5 fail."""
+    people = replace(cohort_of(100).people, cell=np.zeros(100, dtype=int))
+    held = [
+        chances.Wave(np.full(100, chance), *(np.array([n, 0, 0, 0.0]) for n in counts))
+        for chance, counts in ((20 / 100, (20, 10, 0, 10)), (30 / 90, (30, 21, 4, 0)))
+    ]
+    found = chances.after(people, held)
+    assert (found.reported[0], found.committed[0], found.free[0]) == pytest.approx(
+        (0.31, 0.35, 0.6)
+    )
+
+
+def errors(cohort, policy, studies, **options):
+    truth, found = cohort.full_data().effect("regression").value, []
+    for seed in range(studies):
+        lab = Lab(cohort, np.random.default_rng(seed), policy=policy, **options)
+        fitted = [lab.test(100) for _ in range(2)][-1].fitted
+        both = fitted.full, FullData(cohort.people, fitted.z)
+        found.append([each.effect("regression").value - truth for each in both])
+    return np.transpose(found)
+
+
+def test_the_estimate_is_right_on_average_where_the_prediction_is_not():
+    """Z depends on the square of age, and with the opposite sign among the treated."""
+    cohort = cohort_of(1500)
+    people, rng = cohort.people, np.random.default_rng(3)
+    odds = (
+        2.5 * (people.columns[0] ** 2 - 0.7) * (1 - 2 * people.treated) * (2 * people.outcome - 1)
+    )
+    z = 1.0 * (rng.random(1500) < expit(odds + 1.5 * people.treated + 1.5 * people.outcome - 1.5))
+    corrected, uncorrected = errors(replace(cohort, z=z), "adaptive", 100)
+    assert abs(corrected.mean()) < 0.3 * corrected.std()
+    assert abs(uncorrected.mean()) > 2 * abs(corrected.mean())
+
+
+def test_adaptive_waves_beat_drawing_by_group():
+    cohort = cohort_of(1500)
+    adaptive, by_group = (errors(cohort, policy, 60)[0] for policy in ("adaptive", "owsp"))
+    assert (adaptive**2).mean() < 0.8 * (by_group**2).mean()
+
+
+def test_a_plan_names_the_tests_that_the_error_bears_out():
+    """The scenario is the cohort's own q, and the proxy is dropped so that it saves nothing."""
+    cohort = cohort_of(3000)
+    cohort = replace(cohort, people=replace(cohort.people, columns=cohort.people.columns[:2]))
+    carriers = cohort.people.by_cell(cohort.z) / cohort.people.by_cell()
+    guess = np.stack([1 - carriers, carriers], axis=-1)
+    lab = Lab(cohort, np.random.default_rng(0), policy="owsp", guess=guess)
+    made = lab.analysis.plan(200, 0, True, lab.free)
+    from_tests = np.sqrt(made.policies["owsp"].epsilon_at_budget ** 2 - made.best_epsilon**2) / 1.96
+    assert errors(cohort, "owsp", 100)[0].std() == pytest.approx(from_tests, rel=0.2)
+
+
+def test_redundant_columns_are_left_out_in_order():
+    rng = np.random.default_rng(0)
+    cell, (a, b) = np.repeat([0, 2, 1, 3], 25), rng.normal(size=(2, 100))
+    given = {
+        "a": a,
+        "flat": 0 * a,
+        "b": b,
+        "sum": 2 * a - b + 7,
+        "arm": cell % 2.0,
+        "huge": 1e90 * a**2,
+    }
+    covariates = [Covariate(name, "adjust", "number", values) for name, values in given.items()]
+    assert model_columns(covariates, cell).names == ["a", "b", "huge"]
