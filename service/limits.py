@@ -9,6 +9,10 @@ NAME_LENGTH = 200
 RESULTS_IN_BATCH = 100_000
 ROSTER_WAVE = 100_000
 ROWS = 5_000_000
+MODEL_COLUMNS = 200
+MODEL_LEVELS = 32
+# People × (model columns + 8 × the values of Z), which is what a fit's memory goes on.
+MODEL_CELLS = 100_000_000
 SIMULATION_WORK = 100_000_000
 ERRORS_LISTED = 20
 

@@ -150,9 +150,13 @@ class Study:
         """The ledger, oldest first."""
         return self._api.pages(f"{self._path}/results", limit=1000)
 
-    def estimate(self, *, estimator: str | None = None) -> types.StudyEstimate:
-        found = self._api.call("GET", f"{self._path}/estimate", estimator=estimator)
-        return cast(types.StudyEstimate, found)
+    def estimate(
+        self, *, estimator: str | None = None, adjustment: str | None = None
+    ) -> types.StudyEstimate:
+        query = {"estimator": estimator, "adjustment": adjustment}
+        return cast(
+            types.StudyEstimate, self._api.call("GET", f"{self._path}/estimate", None, **query)
+        )
 
     def history(self) -> Iterator[types.HistoryPoint]:
         return self._api.pages(f"{self._path}/history")

@@ -72,11 +72,14 @@ class Estimate(TypedDict):
     standard_error: float | None
     interval: Interval | None
     unadjusted: float
+    adjusted_for_covariates: dict[str, Any] | None
     possible_range: dict[str, float]
     effects: dict[str, dict[str, Any] | None]
     strata: list[dict[str, Any]]
     diagnostics: dict[str, Any]
     flow: Flow
+    models: dict[str, Any] | None
+    adjustment: str | None
     estimator: str
     levels: list[str]
     labels: dict[str, str]
@@ -123,7 +126,7 @@ class Result(TypedDict):
     y: NotRequired[int]
     t: NotRequired[int]
     stratum: NotRequired[str]
-    z: NotRequired[Level | int]
+    z: NotRequired[Level | float]
     count: NotRequired[int]
     correction: NotRequired[str]
     retraction: NotRequired[str]
@@ -150,6 +153,7 @@ class CohortReceipt(TypedDict):
     unavailable: int
     known_results: int
     values: dict[str, dict[str, int]] | None
+    columns: list[dict[str, Any]]
     labels: dict[str, str]
     dry_run: bool
     warnings: list[WarningMessage]

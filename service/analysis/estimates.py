@@ -1,7 +1,7 @@
 """An estimate, as asked for and as answered."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -10,9 +10,12 @@ from core import effects as core_effects
 from core import estimate as core_estimate
 from core import flow as core_flow
 from core.design import Design, Estimator, Tests
+from core.people.full_data import Adjustment
 from core.tables import Cohort
+from service.analysis.effects import Effect, Interval, Range, effect_of, headline
 from service.analysis.inputs import Stratum, StratumLimits, TableFields, require_both_arms
 from service.analysis.plans import EXAMPLE_COUNTS
+from service.analysis.reviews import Models
 from service.errors import InvalidInput
 from service.fields import Labels, Revealed, RevealedTotals, WarningMessage, example, warnings_of
 
@@ -33,21 +36,6 @@ class EstimateRequest(TableFields):
 
     strata: Annotated[Sequence[TestedStratum] | None, StratumLimits] = None
     revealed: Revealed | None = Field(None, description="Required unless there are strata.")
-
-
-class Range(BaseModel):
-    low: float
-    high: float
-
-
-class Interval(Range):
-    level: float
-
-
-class Effect(BaseModel):
-    estimate: float
-    standard_error: float | None = Field(description="For a ratio, that of its logarithm.")
-    interval: Interval
 
 
 class EValue(BaseModel):
@@ -120,11 +108,16 @@ class Estimate(BaseModel):
     standard_error: float | None
     interval: Interval | None = Field(description="Report this, not ate ± 1.96 standard errors.")
     unadjusted: float = Field(description="P(y = 1 | t = 1) - P(y = 1 | t = 0).")
+    adjusted_for_covariates: Effect | None = Field(
+        None, description="For all but Z. Null for a study analysed from counts."
+    )
     possible_range: Range = Field(description="Where the ATE lies with no test at all.")
     effects: Effects
     strata: list[StratumEstimate]
     diagnostics: Diagnostics
     flow: Flow | None = None
+    models: Models | None = Field(None, description="Null while waiting, and from counts.")
+    adjustment: Adjustment | None = Field(None, description="Null from counts.")
     estimator: Estimator
     levels: list[str]
     labels: Labels
@@ -184,17 +177,9 @@ def present(
     )
 
 
-def headline(design: Design, ate: core_effects.Effect | None) -> dict[str, Any]:
-    """The fields `ate`, `standard_error` and `interval`."""
-    if ate is None:
-        return dict.fromkeys(("ate", "standard_error", "interval"))
-    interval = Interval(low=ate.low, high=ate.high, level=round(1 - design.delta, 12))
-    return {"ate": ate.estimate, "standard_error": ate.standard_error, "interval": interval}
-
-
 def _effects(design: Design, found: core_effects.Effects) -> Effects:
     effects = {
-        name: Effect(estimate=effect.estimate, **headline(design, effect))
+        name: effect_of(design, effect)
         for name, effect in vars(found).items()
         if effect and name != "ate"
     }

@@ -28,6 +28,7 @@ _ASSUMED: dict[Assumption, str] = {
     "flat_prior": "Nothing is known of q, so the figure is an average over every q, and a real "
     "confounder often needs far fewer tests. Give a scenario, or test a pilot and plan again.",
 }
+_UNSEEN = " What covariates and proxies save by predicting Z shows only after a first wave."
 
 
 class PlanStratum(GuessedStratum):
@@ -132,6 +133,10 @@ def plan_for(
     used: int | None = None,
 ) -> Plan:
     made = make_plan(design, tests, budget, fields.beta, predict, used)
+    return present_plan(design, made, fields.labels)
+
+
+def present_plan(design: Design, made: CorePlan, labels: Labels, by_person: bool = False) -> Plan:
     policies = {
         name: PolicyPlan(
             shares=Shares.of(each.shares.sum(axis=0)),
@@ -154,9 +159,9 @@ def plan_for(
         epsilon_at_budget=chosen.epsilon_at_budget,
         best_epsilon=made.best_epsilon,
         assumption=made.assumption,
-        guidance=_guidance(design, made),
+        guidance=_guidance(design, made) + _UNSEEN * (by_person and made.assumption != "results"),
         levels=list(design.names.levels),
-        labels=fields.labels,
+        labels=labels,
         policies=Policies.model_validate(policies),
         deconfounded_only=Baseline(
             tests_needed=made.tests_alone, bounds=BaselineBounds(**vars(made.bounds_alone))

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
-from service.analysis.estimates import Estimate, Interval, StratumEstimate
+from service.analysis.effects import Interval
+from service.analysis.estimates import Estimate, StratumEstimate
 from service.analysis.simulations import Simulation
 from service.pages.wording import POLICIES
 from service.studies.schemas import HistoryPoint

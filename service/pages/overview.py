@@ -2,14 +2,11 @@
 
 from typing import Any
 
-from core.estimate import estimate
-from core.stopping import accuracy_reached
-from service.analysis.estimates import headline
 from service.context import Context
 from service.storage import studies
-from service.studies import standing
+from service.studies import analysts
+from service.studies.analysts.common import Glance, Later, Moment
 from service.studies.schemas import StudyQuery
-from service.studies.standing import Standing
 from service.studies.study import Study
 
 PER_PAGE = 20
@@ -19,22 +16,19 @@ def view(context: Context, query: StudyQuery) -> dict[str, Any]:
     with context.database.read() as tx:
         only = context.caller.study_id
         rows = studies.newest(tx, query.archived, only, query.after, PER_PAGE + 1)
-        found = [(study, standing.read(tx, study)) for study in map(Study, rows[:PER_PAGE])]
+        moments = [Moment.of(context.database, tx, Study(row)) for row in rows[:PER_PAGE]]
+        later = [
+            analysts.of(m.study).glance(m) if m.study.spec.has_cohort else None for m in moments
+        ]
     return {
-        "studies": [_line(*each) for each in found],
+        "studies": list(map(_line, moments, later)),
         "archived": query.archived,
         "next_cursor": rows[PER_PAGE - 1].key if len(rows) > PER_PAGE else None,
     }
 
 
-def _line(study: Study, stands: Standing) -> dict[str, Any]:
-    line = {"id": study.row.id, "spec": study.spec, "stands": stands}
-    if not study.spec.has_cohort:
+def _line(now: Moment, glance: Later[Glance] | None) -> dict[str, Any]:
+    line = {"id": now.study.row.id, "spec": now.study.spec, "stands": now.stands}
+    if glance is None:
         return {**line, "status": "no cohort", "reached": False, "ate": None}
-    found = estimate(study.design, stands.tests, stands.doubts)
-    return {
-        **line,
-        "status": found.status,
-        "reached": accuracy_reached(study.design, stands.tests),
-        **headline(study.design, found.effects.ate if found.effects else None),
-    }
+    return {**line, **glance()._asdict()}

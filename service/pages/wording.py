@@ -1,6 +1,6 @@
 """How the pages write figures and names."""
 
-from service.analysis.estimates import Interval
+from service.analysis.effects import Interval
 
 POLICIES = {
     "nsp": "Natural (NSP)",

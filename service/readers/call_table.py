@@ -97,6 +97,9 @@ def _calls(table: Table, options: CallOptions) -> Iterator[Call]:
             skip = NO_CALL_GIVEN
         failed = len(parts) == 2 and (parts == ["-", "-"] or "" in parts)
         place = Fault("", row=number, column=header.names[values[0]])
+        if options.measured and (len(values) > 1 or any(cells[len(header.names) :])):
+            message = "A measure takes one column. Quote a value that has a decimal comma."
+            raise InvalidInput.listing([replace(place, message=message)])
         if len(values) == 1 and values[0] == len(header.names) - 1:
             _refuse_split_call(place, cells[values[0] :])
         yield Call(place, sample_id, () if failed else ("/".join(parts),), skip=skip)

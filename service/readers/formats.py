@@ -19,6 +19,8 @@ def read_calls(source: Source, options: CallOptions) -> list[Call]:
             "XML and JSON lists are not read. Send a table, a VCF, or FHIR as a JSON Bundle.",
         )
     read = next((read for recognises, read in FORMATS if recognises(source)), call_table.read)
+    if options.measured and read is not call_table.read:
+        raise InvalidInput.at("body", "A measure comes in a table or as JSON, not in VCF or FHIR.")
     calls = list(islice(read(source, options), limits.RESULTS_IN_BATCH + 1))
     if len(calls) > limits.RESULTS_IN_BATCH:
         raise TooLarge(f"A file may hold {limits.RESULTS_IN_BATCH:,} calls of a marker. Split it.")

@@ -25,6 +25,7 @@ class CallOptions:
     sheet: str | None = None
     marker_optional: bool = False
     missing: frozenset[str] = MISSING
+    measured: bool = False
 
 
 class Call(NamedTuple):

@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.people.columns import Covariate, Kind, Role
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
+from service.readers.covariates import CovariateColumn
 from service.readers.roster_columns import Coding, Stratifier
 from service.readers.source import Source
 from service.readers.table import ID_COLUMNS, Header, Table, open_table
@@ -20,9 +22,11 @@ from service.readers.workbook import TOO_MANY_ROWS
 
 OUTCOME_COLUMNS = ("outcome", "y")
 TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
+COLUMN_OPTIONS = "adjust_column", "proxy_column", "category_column", "spline_column"
 _PIECE = 50_000
 _REMEMBERED = 100_000
 _NO_IDS = MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"}
+_NO_ROLE = "must also be named as an adjust_column or a proxy_column"
 _LEAVE_OUT = "To leave such rows out, pass skip_bad_rows=true."
 
 
@@ -34,6 +38,11 @@ class RosterOptions:
     outcome_value: Sequence[str] = ()
     treatment_value: Sequence[str] = ()
     covariate_column: Sequence[str] = ()
+    adjust_column: Sequence[str] = ()
+    proxy_column: Sequence[str] = ()
+    category_column: Sequence[str] = ()
+    spline_column: Sequence[str] = ()
+    missing_value: Sequence[str] = ()
     result_column: Sequence[str] = ()
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
@@ -57,6 +66,7 @@ class Roster:
     repeated: int
     outcome: Coding
     treatment: Coding
+    covariates: list[Covariate]
 
 
 def read(source: Source, options: RosterOptions) -> Roster:
@@ -78,11 +88,45 @@ def _lacking(options: RosterOptions, header: Header) -> list[str]:
         "outcome_column": header.has(options.outcome_column, OUTCOME_COLUMNS),
         "treatment_column": header.has(options.treatment_column, TREATMENT_COLUMNS),
         "covariate_column": all(map(header.has, options.covariate_column)),
+        **{option: all(map(header.has, getattr(options, option))) for option in COLUMN_OPTIONS},
         "result_column": all(map(header.has, options.result_column)),
         "unavailable_column": not options.unavailable_column
         or header.has(options.unavailable_column),
     }
     return [option for option, there in found.items() if not there]
+
+
+def covariate_columns(
+    header: Header, options: RosterOptions, reserved: set[int]
+) -> dict[int, CovariateColumn]:
+    """By place in the row. A column that is named twice counts once."""
+    adjusted, proxies, categories, splines = (
+        {header.index(name): None for name in getattr(options, option)} for option in COLUMN_OPTIONS
+    )
+    reserved |= {header.index(name) for name in options.result_column}
+    for option, wrong, cause in (
+        ("adjust_column", adjusted.keys() & reserved, "is the id, outcome, treatment or result"),
+        ("proxy_column", proxies.keys() & reserved, "is the id, outcome, treatment or result"),
+        ("proxy_column", proxies.keys() & adjusted, "is adjusted for, and so predicts Z already"),
+        ("spline_column", splines.keys() & categories, "is also a category_column"),
+        ("category_column", categories.keys() - adjusted - proxies.keys(), _NO_ROLE),
+        ("spline_column", splines.keys() - adjusted - proxies.keys(), _NO_ROLE),
+    ):
+        for index in wrong:
+            raise InvalidInput.at(option, f"Column {header.names[index]!r} {cause}.")
+    roles: dict[int, Role] = {
+        **dict.fromkeys(adjusted, "adjust"),
+        **dict.fromkeys(proxies, "proxy"),
+    }
+    kinds: dict[int, Kind] = {
+        **dict.fromkeys(categories, "category"),
+        **dict.fromkeys(splines, "spline"),
+    }
+    missing = UNKNOWN | set(map(plain, options.missing_value))
+    return {
+        index: CovariateColumn(header.names[index], role, kinds.get(index), missing)
+        for index, role in roles.items()
+    }
 
 
 @dataclass
@@ -113,16 +157,20 @@ class _Reading:
             )
         self.outcome = Coding("outcome", self.names[self.columns[0]], options.outcome_value)
         self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
+        coded = frozenset(map(plain, options.missing_value))
+        self.covariates = covariate_columns(header, options, {self.sample, *self.columns[:2]})
         self.missing = [
             *(
-                UNKNOWN - set(map(plain, wanted))
+                (UNKNOWN - set(map(plain, wanted))) | coded
                 for wanted in (options.outcome_value, options.treatment_value)
             ),
-            *[MISSING] * len(options.covariate_column),
+            *[MISSING | coded] * len(options.covariate_column),
         ]
         self.stratifier = Stratifier(options.covariate_column)
         self.results = [header.index(name) for name in options.result_column]
         self.unavailable_column = header.find(options.unavailable_column)
+        self.no_result = options.no_result | coded
+        self.cut: list[tuple[str, ...]] = []  # the covariates of the rows not yet packed
         self.pieces: list[NDArray[Any]] = []
         self.hashes, self.rows, self.cells = array("q"), array("i"), array("i")
         self.unavailable = array("i")
@@ -134,6 +182,9 @@ class _Reading:
         """The loop that runs millions of times: an ordinary row calls no method."""
         width, sample, describing = len(self.names), self.sample, itemgetter(*self.columns)
         has_extras = bool(self.results) or self.unavailable_column is not None
+        # Two indexes at least, so that it always gives a tuple.
+        cut = itemgetter(*self.covariates, sample, sample) if self.covariates else None
+        piece = 5 * _PIECE // max(len(self.covariates), 5)
         remembered: dict[tuple[str, ...], int] = {}
         ids: list[str] = []
         for number, row in table.rows:
@@ -154,10 +205,12 @@ class _Reading:
                     remembered[values] = cell
             if has_extras:
                 self._extras(number, row)
+            if cut:
+                self.cut.append(cut(row))
             ids.append(sample_id)
             self.rows.append(number)
             self.cells.append(cell)
-            if len(ids) == _PIECE:
+            if len(ids) == piece:
                 self._pack(ids)
         self._pack(ids)
 
@@ -168,7 +221,9 @@ class _Reading:
         self.pieces.clear()
         unavailable = np.zeros(len(ids), dtype=np.bool_)
         unavailable[np.array(self.unavailable)] = True
-        kept = self._unrepeated(ids, cells * 2 + unavailable)
+        covariates = [each.finish(self.rows) for each in self.covariates.values() if len(ids)]
+        facts = [cells * 2 + unavailable, *(each.values for each in covariates)]
+        kept = self._unrepeated(ids, facts)
         skippable = [] if self.options.skip_bad_rows else [self.incomplete, self.repeated]
         faults = [self.fatal, *skippable]
         if total := sum(each.total for each in faults):
@@ -181,7 +236,8 @@ class _Reading:
         strata, cells = self.stratifier.in_order(cells[kept])
         left_out = self.incomplete.total + int((~kept).sum())
         repeated = sum(bool(kept[first]) for first in self.originals)
-        ids = ids if kept.all() else ids[kept]
+        if not kept.all():
+            ids, covariates = ids[kept], [replace(c, values=c.values[kept]) for c in covariates]
         return Roster(
             ids,
             cells,
@@ -192,6 +248,7 @@ class _Reading:
             repeated,
             self.outcome,
             self.treatment,
+            covariates,
         )
 
     def _pack(self, ids: list[str]) -> None:
@@ -200,6 +257,11 @@ class _Reading:
         self.hashes.extend(map(hash, ids))
         self.pieces.append(np.array(ids, dtype=np.dtypes.StringDType()))
         ids.clear()
+        for column, cells in zip(
+            self.covariates.values(), zip(*self.cut, strict=True), strict=False
+        ):
+            column.take(cells)
+        self.cut.clear()
 
     def _fit(self, number: int, row: list[str]) -> bool:
         if any(cell.strip() for cell in row[len(self.names) :]):
@@ -232,7 +294,7 @@ class _Reading:
 
     def _extras(self, number: int, row: list[str]) -> None:
         index, results = len(self.rows), [row[column].strip() for column in self.results]
-        if any(plain(result) not in self.options.no_result for result in results):
+        if any(plain(result) not in self.no_result for result in results):
             if len(self.known) == limits.RESULTS_IN_BATCH:
                 raise TooLarge(f"A roster may hold {limits.RESULTS_IN_BATCH:,} known results.")
             self.known[index] = Fault("", row=number, column=self.names[self.results[0]]), results
@@ -244,7 +306,7 @@ class _Reading:
                     "Write yes, no or nothing.", number, self.names[self.unavailable_column]
                 )
 
-    def _unrepeated(self, ids: NDArray[Any], facts: NDArray[np.int64]) -> NDArray[np.bool_]:
+    def _unrepeated(self, ids: NDArray[Any], facts: list[NDArray[Any]]) -> NDArray[np.bool_]:
         """Of rows that share an id, one is kept if they agree and none if they do not."""
         hashes = np.array(self.hashes)
         ordered = np.sort(hashes)
@@ -263,5 +325,8 @@ class _Reading:
                 kept[first] &= self._facts(first, facts) == self._facts(index, facts)
         return kept
 
-    def _facts(self, index: int, facts: NDArray[np.int64]) -> tuple[int, list[str]]:
-        return int(facts[index]), self.known[index][1] if index in self.known else []
+    def _facts(self, index: int, facts: list[NDArray[Any]]) -> tuple[list[str], list[str]]:
+        # As text, so that a missing value equals another.
+        return [str(each[index]) for each in facts], self.known[index][
+            1
+        ] if index in self.known else []

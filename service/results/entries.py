@@ -20,12 +20,14 @@ def listed(context: Context, study_id: str, paging: Paging) -> LedgerPage:
 
 def present(study: Study, entry: ledger.Entry) -> LedgerEntry:
     stratum, y, t = study.place(entry.cell)
-    previous = None if entry.previous is None else study.values[entry.previous]
+    previous = None
+    if entry.previous is not None:
+        previous = study.value_of(ledger.Reading(entry.previous, entry.previous_measure))
     named = {
         "stratum": stratum,
         "y": y,
         "t": t,
-        "z": study.values[entry.level],
+        "z": study.value_of(entry.reading),
         "previous": previous,
     }
     return LedgerEntry(**(entry._asdict() | named), count=entry.tests)

@@ -16,12 +16,15 @@ from service.results.reconcile import Report
 from service.results.recording import Batch, receive
 from service.results.schemas import Receipt, ResultFileQuery
 from service.storage import samples
+from service.storage.ledger import Reading
 from service.storage.tables import FAILED
 from service.studies.calls import Interpreter
+from service.studies.measure import Measure, read_measure, style_of
 from service.studies.study import Study, load_open
 
-# What the file says of one confounder: each sample's calls, with their levels.
-Readings = dict[str, list[tuple[Call, int | None]]]
+# What the file says of one confounder: each sample's calls, with what they mean.
+Read = list[tuple[Call, Reading | None]]
+Readings = dict[str, Read]
 
 
 def report(context: Context, study_id: str, upload: Upload, query: ResultFileQuery) -> Receipt:
@@ -37,7 +40,7 @@ def report(context: Context, study_id: str, upload: Upload, query: ResultFileQue
         raise InvalidInput.at("marker", "With several confounders, set each marker in `calls`.")
     with opened(upload, query.encoding) as source:
         calls = [
-            read_calls(source, _options(query, name, each, len(interpreters) > 1))
+            read_calls(source, _options(query, study, name, each))
             for name, each in interpreters.items()
         ]
     used = (text for part in calls for call in part for text in (call.sample_id, *call.spellings))
@@ -46,12 +49,14 @@ def report(context: Context, study_id: str, upload: Upload, query: ResultFileQue
 
 
 def _options(
-    query: ResultFileQuery, name: str | None, interpreter: Interpreter, several: bool
+    query: ResultFileQuery, study: Study, name: str | None, interpreter: Interpreter
 ) -> CallOptions:
-    marker = query.marker or interpreter.mapping.marker or (name if several else None)
+    measure, several = study.spec.measure, len(study.spec.confounders or ()) > 1
+    usual = measure.name if measure else name if several else None
+    marker = query.marker or interpreter.mapping.marker or usual
     columns = query.id_column, query.value_column, query.marker_column
     optional = not (several or query.marker)
-    return CallOptions(marker, *columns, query.sheet, optional, interpreter.missing)
+    return CallOptions(marker, *columns, query.sheet, optional, interpreter.missing, bool(measure))
 
 
 def _resolve(
@@ -67,7 +72,10 @@ def _resolve(
                 batch.skipped[why].append(call.sample_id)
             else:
                 usable.append(call._replace(sample_id=found[call.sample_id].sample_id))
-        parts.append(_interpret(usable, interpreter))
+        measure = study.spec.measure
+        parts.append(
+            _measured(usable, measure, interpreter) if measure else _interpret(usable, interpreter)
+        )
     # With another confounder's call beside it, an empty one makes a failed test and is stored.
     called = {i for i, sample in found.items() if any(sample.sample_id in part for part in parts)}
     for why, ids in batch.skipped.items():
@@ -102,7 +110,7 @@ def _interpret(calls: list[Call], interpreter: Interpreter) -> Readings:
             level = None
         elif level is None:
             unknown.append(call)
-        readings[call.sample_id].append((call, level))
+        readings[call.sample_id].append((call, None if level is None else Reading(level)))
     if unknown:
         values = listing(list(dict.fromkeys(repr(call.spellings[0]) for call in unknown)), 20)
         raise InvalidInput(
@@ -114,38 +122,53 @@ def _interpret(calls: list[Call], interpreter: Interpreter) -> Readings:
     return readings
 
 
+def _measured(calls: list[Call], measure: Measure, interpreter: Interpreter) -> Readings:
+    readings: Readings = defaultdict(list)
+    faults, style = [], style_of(call.spellings[0] for call in calls)
+    for call in calls:
+        try:
+            reading = read_measure(measure, interpreter, call.spellings[0], style)
+            readings[call.sample_id].append((call, reading))
+        except ValueError as error:
+            faults.append(_fault(call, str(error)))
+    if faults:
+        raise InvalidInput.listing(faults)
+    return readings
+
+
 def _reports(
     study: Study,
-    readings: list[list[tuple[Call, int | None]]],
+    readings: list[Read],
     blank: Report,
     conflicts: list[Fault],
 ) -> list[Report]:
     """One sample's retractions, then its result. The order of the file's rows plays no part."""
     reports = [
         blank._replace(
-            place=_fault(call), level=level if len(readings) == 1 else None, retraction=call.reason
+            place=_fault(call),
+            reading=reading if len(readings) == 1 else None,
+            retraction=call.reason,
         )
         for part in readings
-        for call, level in part
+        for call, reading in part
         if call.action == "retraction"
     ]
     chosen = [_standing_call(part, conflicts) for part in readings]
     if calls := [each[0] for each in chosen if each]:
-        level = study.level_of([each[1] if each else FAILED for each in chosen])
+        parts = [each[1] if each else Reading(FAILED) for each in chosen]
+        whole = parts[0]._replace(level=study.level_of([part.level for part in parts]))
         reason = next((call.reason for call in calls if call.action == "correction"), None)
-        reports.append(blank._replace(place=_fault(calls[0]), level=level, correction=reason))
+        reports.append(blank._replace(place=_fault(calls[0]), reading=whole, correction=reason))
     return reports
 
 
-def _standing_call(
-    part: list[tuple[Call, int | None]], conflicts: list[Fault]
-) -> tuple[Call, int] | None:
+def _standing_call(part: Read, conflicts: list[Fault]) -> tuple[Call, Reading] | None:
     """A sample's calls must agree, but a replicate well that failed yields to one that did not."""
     live = [(call, z) for call, z in part if call.action != "retraction" and z is not None]
-    live = [each for each in live if each[1] != FAILED] or live
+    live = [each for each in live if each[1].level != FAILED] or live
     live.sort(key=lambda each: each[0].action != "correction")
-    for call, level in live[1:]:
-        if level != live[0][1]:
+    for call, reading in live[1:]:
+        if reading != live[0][1]:
             both = f"{live[0][0].spellings[0]!r} and {call.spellings[0]!r}"
             conflicts.append(_fault(call, f"Sample {call.sample_id!r} has two calls, {both}."))
             break

@@ -1,5 +1,6 @@
 """Results sent as JSON, put into the study's own terms."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from sqlalchemy import Connection
@@ -8,12 +9,15 @@ from core.tables import listing
 from service.access.roles import Caller
 from service.context import Context
 from service.errors import Fault, InvalidInput
+from service.readers.numbers import Style
 from service.results.reconcile import Report
 from service.results.recording import Batch, receive
 from service.results.schemas import Receipt, Result, ResultQuery
 from service.storage import samples
+from service.storage.ledger import Reading
 from service.storage.samples import Sample
 from service.storage.tables import FAILED
+from service.studies.measure import read_measure
 from service.studies.study import Study
 
 
@@ -70,12 +74,12 @@ class Resolver:
             cell = self.cell(result.stratum, result.y, result.t, at)
         # A client that writes every field sends a retraction with "z": null.
         any_level = result.retraction and sample_id and result.z is None
-        level = None if any_level else self.level(result.z, f"{at}.z")
+        reading = None if any_level else self.reading(result.z, f"{at}.z")
         return Report(
             Fault("", at),
             sample_id,
             cell,
-            level,
+            reading,
             result.count,
             result.correction,
             result.retraction,
@@ -91,9 +95,20 @@ class Resolver:
             raise InvalidInput.at(f"{at}.stratum", known if self.strata else "The study has none.")
         return 4 * self.strata.get(stratum or "", 0) + 2 * y + t
 
-    def level(self, z: str | dict[str, str | None] | dict[str, str] | None, at: str) -> int:
+    def reading(self, z: float | str | Mapping[str, str | None] | None, at: str) -> Reading:
+        measure = self.study.spec.measure
         if z is None:
-            return FAILED
+            return Reading(FAILED)
+        if measure is None:
+            return Reading(self._level(z if isinstance(z, Mapping) else str(z), at))
+        if isinstance(z, Mapping):
+            raise InvalidInput.at(at, "Give a number.")
+        try:
+            return read_measure(measure, self.interpreters[None], str(z), Style())
+        except ValueError as error:
+            raise InvalidInput.at(at, str(error)) from None
+
+    def _level(self, z: str | Mapping[str, str | None], at: str) -> int:
         names = list(self.interpreters)
         if isinstance(z, str) and len(names) == 1:
             return self._part(names[0], z, at)

@@ -7,18 +7,18 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from service.errors import Conflict, Fault, InvalidInput
-from service.storage.ledger import Entry, Kind
+from service.storage.ledger import Entry, Kind, Reading
 from service.storage.tables import FAILED
 from service.studies.study import Study
 
 
 class Report(NamedTuple):
-    """One result in the study's own terms. Only a retraction may lack the level or the cell."""
+    """One result in the study's own terms. Only a retraction may lack the reading or the cell."""
 
     place: Fault  # where it stood in the request or file
     sample_id: str | None
     cell: int | None
-    level: int | None
+    reading: Reading | None
     tests: int = 1
     correction: str | None = None
     retraction: str | None = None
@@ -26,7 +26,8 @@ class Report(NamedTuple):
 
     def mark(self, source: str) -> str:
         """Stands for this report in the file of that digest. Marks are stored, so it is fixed."""
-        facts = source, self.sample_id, self.level, self.correction, self.retraction
+        level, measure = self.reading or (None, None)
+        facts = source, self.sample_id, measure or level, self.correction, self.retraction
         return blake2b(json.dumps(facts).encode(), digest_size=16).hexdigest()
 
 
@@ -60,12 +61,16 @@ class Reconciler:
             if report in self.resent:
                 # A file sent again must not undo what has been corrected since.
                 self.duplicates += 1
-                if not report.retraction and (current and current.level) != report.level:
+                if not report.retraction and (current and current.reading) != report.reading:
                     self.superseded.append(report.sample_id)
             elif report.retraction:
                 self._retract(report, current, past)
             elif current is None:
-                if past and past[-1].level == report.level and past[-1].batch != self.stamp.batch:
+                if (
+                    past
+                    and past[-1].reading == report.reading
+                    and past[-1].batch != self.stamp.batch
+                ):
                     self.reinstated.append(report.sample_id)
                 self._add("result", report, reason=report.correction)
             else:
@@ -75,8 +80,8 @@ class Reconciler:
 
     def _take_unnamed(self, report: Report) -> None:
         assert report.cell is not None
-        assert report.level is not None
-        key = report.cell, report.level
+        assert report.reading is not None
+        key = report.cell, report.reading.level
         if report.retraction and report.tests > self.unnamed[key]:
             message = "Fewer such results than that were reported without a sample id."
             raise InvalidInput.listing([replace(report.place, message=message)])
@@ -86,37 +91,37 @@ class Reconciler:
     def _retract(self, report: Report, current: Entry | None, past: list[Entry]) -> None:
         if (
             current
-            and report.level in (None, current.level)
+            and report.reading in (None, current.reading)
             and report.cell in (None, current.cell)
         ):
             self._withdraw(report, current, report.retraction)
-        elif any(e.kind == "retraction" and report.level in (None, e.level) for e in past):
+        elif any(e.kind == "retraction" and report.reading in (None, e.reading) for e in past):
             self.duplicates += 1
         else:
             self.never_counted.append(str(report.sample_id))
 
     def _replace(self, report: Report, current: Entry, past: list[Entry]) -> None:
         same_group = report.cell == current.cell
-        if same_group and report.level == current.level:
+        if same_group and report.reading == current.reading:
             self.duplicates += 1
         elif report.correction and same_group:
-            self._add("correction", report, current.level, report.correction)
+            self._add("correction", report, current.reading, report.correction)
         elif report.correction:
             self._withdraw(report, current, report.correction)
             self._add("result", report, reason=report.correction)
         elif not same_group:
             self._conflict(report, "was reported with another y, t or stratum")
         elif current.level == FAILED:
-            self._add("retest", report, FAILED)
-        elif report.level == FAILED and any(entry.level == FAILED for entry in past):
+            self._add("retest", report, current.reading)
+        elif report.reading == Reading(FAILED) and any(entry.level == FAILED for entry in past):
             self.duplicates += 1
         else:
             where = " earlier in this batch" if current.batch == self.stamp.batch else ""
-            name = self.study.level_name(current.level)
+            name = self.study.name_of(current.reading)
             self._conflict(report, f"already has the result {name}{where}")
 
     def _withdraw(self, report: Report, current: Entry, reason: str | None) -> None:
-        as_stored = report._replace(cell=current.cell, level=current.level)
+        as_stored = report._replace(cell=current.cell, reading=current.reading)
         self._add("retraction", as_stored, reason=reason)
 
     def _conflict(self, report: Report, cause: str) -> None:
@@ -124,15 +129,18 @@ class Reconciler:
         self._conflicts.append(replace(report.place, message=message))
 
     def _add(
-        self, kind: Kind, report: Report, previous: int | None = None, reason: str | None = None
+        self, kind: Kind, report: Report, previous: Reading | None = None, reason: str | None = None
     ) -> None:
         assert report.cell is not None
-        assert report.level is not None
+        assert report.reading is not None
+        level, measure = report.reading
+        old_level, old_measure = previous or (None, None)
         _, batch, at, actor, source, *_ = self.stamp
         number = self.stamp.number + len(self.entries) + 1
         entry = Entry(
             *(number, batch, at, actor, source, kind, report.sample_id),
-            *(report.cell, report.level, previous, report.tests, reason, report.undrawn),
+            *(report.cell, level, old_level, report.tests, reason, report.undrawn),
+            *(measure, old_measure),
         )
         self.entries.append(entry)
         if report.sample_id is not None:

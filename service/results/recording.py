@@ -18,6 +18,7 @@ from service.storage import audit, file_rows, ledger, samples, waves
 from service.storage.ledger import Entry
 from service.storage.samples import Sample, State
 from service.storage.tables import FAILED, now
+from service.studies.measure import limit_notices
 from service.studies.standing import selection_notice
 from service.studies.study import Study, load_open
 
@@ -77,6 +78,7 @@ def record(
         _require_room(tx, study, caller, tallies, entries, reports)
     notices = [*batch.notices, *_notices(tx, study, tallies, entries, batch)]
     notices += _reversals(reconciler)
+    notices += limit_notices(entry.measure for entry in entries if entry.kind != "retraction")
     if not query.dry_run:
         # A retraction that came before its result must still work when it is sent again.
         early = set(reconciler.never_counted) - {r.sample_id for r in marks if not r.retraction}
@@ -106,7 +108,7 @@ def record(
         batch=last_batch + 1 if stored else None,
         dry_run=query.dry_run,
         preview=[
-            Change(kind=e.kind, sample_id=e.sample_id, z=study.values[e.level], count=e.tests)
+            Change(kind=e.kind, sample_id=e.sample_id, z=study.value_of(e.reading), count=e.tests)
             for e in (entries[:PREVIEWED] if query.dry_run else [])
         ],
         warnings=warnings_of(notices),

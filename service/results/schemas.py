@@ -41,7 +41,8 @@ class Result(Request):
         NameOrNumber | dict[Name, NameOrNumber | None] | None, WrapValidator(_one_message)
     ] = Field(
         None,
-        description="A level's name, or a level for each confounder. null, or a missing part, is a "
+        description="A level's name, a level for each confounder, or a measure's value. null, or a "
+        "missing part, is a "
         "failed test. Only a retraction may leave it out.",
     )
     count: Annotated[Count, Field(ge=1)] = Field(1, description="For results without a sample id.")

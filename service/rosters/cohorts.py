@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import fields, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,27 @@ from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import Counts, Labels, warnings_of
 from service.readers import roster as roster_reader
-from service.readers.roster import Roster, RosterOptions
+from service.readers.roster import COLUMN_OPTIONS, Roster, RosterOptions
 from service.readers.source import Upload, opened
 from service.readers.values import plain
 from service.results.reconcile import Report
 from service.results.recording import Batch, record
 from service.results.schemas import ResultQuery
 from service.rosters import from_json
+from service.rosters.columns import column_notices, describe
 from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, ValuesRead
-from service.storage import audit, ledger, samples, studies, waves
+from service.storage import audit, ledger, people, samples, studies, waves
+from service.storage.ledger import Reading
 from service.storage.samples import Sample, State
 from service.storage.tables import FAILED
+from service.studies.measure import limit_notices, read_measure, style_of
+from service.studies.seating import require_within_limits, seat
 from service.studies.spec import StudySpec
 from service.studies.standing import selection_notice
 from service.studies.study import Study, load_open
 
 _NO_COHORT = {"counts": None, "probabilities": None, "strata": None}
-_JSON_OPTIONS = {"undrawn", "skip_bad_rows", "dry_run"}
+_JSON_OPTIONS = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", *COLUMN_OPTIONS}
 
 
 def put_json(
@@ -42,10 +47,12 @@ def put_json(
     for option in query.model_dump(exclude_defaults=True, exclude=_JSON_OPTIONS):
         raise InvalidInput.at(option, "This option is for a file. Drop it when sending JSON.")
     if request.samples is None:
+        for option in (option for option in COLUMN_OPTIONS if getattr(query, option)):
+            raise InvalidInput.at(option, "Covariates need a roster: give `samples`, or a file.")
         return _put_counts(context, study_id, {n: getattr(request, n) for n in _NO_COHORT}, query)
     study = _replaceable(context, study_id)
     confounders = [each.name for each in study.spec.confounders or []]
-    roster = from_json.read(request.samples, confounders, query.skip_bad_rows, _no_result(study))
+    roster = from_json.read(request.samples, confounders, _options(study, query))
     return _put_roster(context, study, roster, query, [], relabel=False)
 
 
@@ -53,16 +60,17 @@ def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery
     study = _replaceable(context, study_id)
     if query.result_column and len(query.result_column) != len(study.spec.interpreters()):
         raise InvalidInput.at("result_column", "Give one for each confounder, in their order.")
-    given = query.model_dump(include={each.name for each in fields(RosterOptions)})
-    options = RosterOptions(**given, no_result=_no_result(study))
     with opened(upload, query.encoding) as source:
-        roster = roster_reader.read(source, options)
-    notices = source.notices(text for texts in (roster.strata, roster.ids) for text in texts)
+        roster = roster_reader.read(source, _options(study, query))
+    categories = (each.categories for each in roster.covariates)
+    notices = source.notices(chain(roster.strata, roster.ids, *categories))
     return _put_roster(context, study, roster, query, notices, relabel=True)
 
 
-def _no_result(study: Study) -> frozenset[str]:
-    return frozenset.intersection(*(each.missing for each in study.spec.interpreters().values()))
+def _options(study: Study, query: CohortQuery) -> RosterOptions:
+    given = query.model_dump(include={each.name for each in fields(RosterOptions)})
+    words = (each.missing for each in study.spec.interpreters().values())
+    return RosterOptions(**given, no_result=frozenset.intersection(*words))
 
 
 def _put_counts(
@@ -70,12 +78,19 @@ def _put_counts(
 ) -> CohortReceipt:
     with context.database.write() as tx:
         study = load_open(tx, study_id)
+        study.spec.require_no_measure()
         spec = study.spec.changed(**cohort)
         if study.row.has_roster or spec.stored() != study.spec.stored():
             _require_untested(tx, study)
             if not query.dry_run:
                 samples.clear(tx, study.row.key)
-                no_roster = {"has_roster": False, "left_out": None, "repeated": None}
+                people.clear(tx, study.row.key)
+                no_roster = {
+                    "has_roster": False,
+                    "left_out": None,
+                    "repeated": None,
+                    "people": None,
+                }
                 studies.change(tx, study.row.key, spec=spec.stored(), **no_roster)
                 audit.record(tx, context.caller.name, "put_cohort", study_id)
     return _receipt(spec, query, [])
@@ -92,10 +107,17 @@ def _put_roster(
     """All that can be is worked out before the write, which holds up other writers."""
     respecify = _respecifier(roster, relabel)
     spec, known = respecify(study.spec), _known_results(study, roster, query)
+    by_person, columns = bool(roster.covariates or spec.measure), []
+    if by_person:
+        require_within_limits(spec, len(roster.ids), roster.covariates)
+        columns = describe(roster.covariates, roster.cells)
     if not query.dry_run:
         states = np.where(roster.unavailable, State.UNAVAILABLE, State.FREE).astype(np.int8)
         states[list(known)] = State.KNOWN
-        ranks = samples.ranks(study.row.seed, roster.ids)
+        seed, seated = study.row.seed, None
+        ranks = samples.ranks(seed, roster.ids)
+        if by_person:
+            seated = seat(seed, roster.ids, ranks, roster.cells, roster.covariates)
         with context.database.write() as tx:
             study = load_open(tx, study.row.id)
             _require_untested(tx, study)
@@ -103,8 +125,12 @@ def _put_roster(
             samples.replace_all(
                 tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable
             )
-            lost = {"left_out": roster.left_out, "repeated": roster.repeated}
-            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **lost))
+            people.clear(tx, key)
+            if seated:
+                seated.store(tx, key)
+            facts: dict[str, Any] = {"left_out": roster.left_out, "repeated": roster.repeated}
+            facts["people"] = seated and seated.described
+            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **facts))
             audit.record(
                 tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
             )
@@ -117,6 +143,8 @@ def _put_roster(
                 record(tx, study, context.caller, batch, ResultQuery(undrawn="accept"))
     if known:
         notices.append(selection_notice(len(known)))
+    notices += column_notices(columns)
+    notices += limit_notices(each.reading.measure for each in known.values() if each.reading)
     if roster.left_out:
         message = f"{roster.left_out:,} rows with an empty value or a repeated id were left out."
         notices.append(Notice("rows_left_out", message))
@@ -128,6 +156,7 @@ def _put_roster(
         left_out=roster.left_out,
         unavailable=int(roster.unavailable.sum()),
         known_results=len(known),
+        columns=columns,
         values=ValuesRead(outcome=roster.outcome.seen, treatment=roster.treatment.seen),
     )
 
@@ -163,17 +192,28 @@ def _known_results(study: Study, roster: Roster, query: CohortQuery) -> dict[int
             f"The roster holds {len(roster.known):,} known results. They were not drawn at random, "
             "which can bias the estimate. Pass undrawn=accept to use them, or undrawn=skip.",
         )
-    interpreters = [(each, each.missing) for each in study.spec.interpreters().values()]
-    reports, faults = {}, []
-    for index, (place, values) in roster.known.items():
+    interpreters, measure = list(study.spec.interpreters().values()), study.spec.measure
+    missing = [each.missing | set(map(plain, query.missing_value)) for each in interpreters]
+    style = style_of(values[0] for _, values in roster.known.values() if measure)
+
+    def read(values: list[str]) -> Reading:
+        if measure:
+            return read_measure(measure, interpreters[0], values[0], style)
         parts = [
-            FAILED if plain(value) in missing else interpreter.level([value])
-            for (interpreter, missing), value in zip(interpreters, values, strict=True)
+            FAILED if plain(value) in words else interpreter.level([value])
+            for interpreter, words, value in zip(interpreters, missing, values, strict=True)
         ]
         if None in parts:
-            faults.append(replace(place, message=f"Unknown call {values[parts.index(None)]!r}."))
-        elif (level := study.level_of([part or 0 for part in parts])) != FAILED:
-            reports[index] = Report(place, roster.ids[index], int(roster.cells[index]), level)
+            raise ValueError(f"Unknown call {values[parts.index(None)]!r}.")
+        return Reading(study.level_of([part or 0 for part in parts]))
+
+    reports, faults = {}, []
+    for index, (place, values) in roster.known.items():
+        try:
+            if (reading := read(values)).level != FAILED:
+                reports[index] = Report(place, roster.ids[index], int(roster.cells[index]), reading)
+        except ValueError as error:
+            faults.append(replace(place, message=str(error)))
     if faults:
         raise InvalidInput.listing(faults)
     return reports

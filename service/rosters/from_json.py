@@ -9,28 +9,43 @@ from service.rosters.schemas import RosterSample
 
 
 def read(
-    samples: list[RosterSample],
-    confounders: list[str],
-    skip_bad_rows: bool,
-    no_result: frozenset[str],
+    samples: list[RosterSample], confounders: list[str], options: roster.RosterOptions
 ) -> roster.Roster:
     """Rows are numbered from 1, so row n is samples[n - 1]."""
-    results = [f"z{place}" for place in range(max(len(confounders), 1))]
-    options = roster.RosterOptions(
-        covariate_column=["stratum"] if any(each.stratum for each in samples) else [],
+    # The fixed columns have names that no covariate can have.
+    fixed = [f"\t{name}" for name in ("sample_id", "y", "t", "stratum", "unavailable")]
+    results = [f"\tz{place}" for place in range(max(len(confounders), 1))]
+    named = list(dict.fromkeys([*options.adjust_column, *options.proxy_column]))
+    present = {name for each in samples for name in each.covariates}
+    for option in roster.COLUMN_OPTIONS:
+        for name in (name for name in getattr(options, option) if name not in present):
+            raise InvalidInput.at(option, f"No sample has {name!r} among its `covariates`.")
+    if present and not named:
+        raise InvalidInput.at(
+            "adjust_column",
+            "The samples have covariates. Name them in adjust_column or proxy_column.",
+        )
+    named += set(options.category_column).union(options.spline_column) - set(named)
+    options = replace(
+        options,
+        id_column=fixed[0],
+        outcome_column=fixed[1],
+        treatment_column=fixed[2],
+        covariate_column=[fixed[3]] if any(each.stratum for each in samples) else [],
+        unavailable_column=fixed[4],
         result_column=results,
-        unavailable_column="unavailable",
-        skip_bad_rows=skip_bad_rows,
-        no_result=no_result,
     )
-    header = Header(["sample_id", "y", "t", "stratum", "unavailable", *results])
-    rows = ((index + 1, _row(index, each, confounders)) for index, each in enumerate(samples))
+    header = Header([*fixed, *results, *named])
+    rows = (
+        (index + 1, _row(index, each, confounders) + [_cell(each.covariates.get(n)) for n in named])
+        for index, each in enumerate(samples)
+    )
     try:
         found = roster.from_table(Table(header, rows), options)
     except InvalidInput as error:
         raise InvalidInput.listing([_at_field(f) for f in error.faults], error.total) from None
     known = {
-        index: (_at_field(replace(place, column="z")), values)
+        index: (_at_field(replace(place, column="\tz")), values)
         for index, (place, values) in found.known.items()
     }
     return replace(found, known=known)
@@ -49,7 +64,13 @@ def _row(index: int, sample: RosterSample, confounders: list[str]) -> list[str]:
     return [sample.sample_id, *map(str, facts), *results]
 
 
+def _cell(value: float | bool | str | None) -> str:
+    return "" if value is None else str(value).removesuffix(".0" if type(value) is float else "")
+
+
 def _at_field(fault: Fault) -> Fault:
     if fault.row is None:
         return fault
-    return Fault(fault.message, f"samples[{fault.row - 1}].{fault.column}")
+    column = str(fault.column)
+    field = column[1:] if column.startswith("\t") else f"covariates.{column}"
+    return Fault(fault.message, f"samples[{fault.row - 1}].{field}")

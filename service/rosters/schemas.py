@@ -19,6 +19,10 @@ from service.fields import (
     WarningMessage,
     example,
 )
+from service.rosters.columns import ColumnRead
+
+Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | None
+_Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
 
 
 class RosterSample(Request):
@@ -30,6 +34,9 @@ class RosterSample(Request):
         None, description="A result already known. Needs `undrawn=accept`."
     )
     unavailable: Flag = False
+    covariates: dict[Name, Cell] = Field(
+        {}, description="Those named by `adjust_column` and `proxy_column` are kept."
+    )
 
 
 class CohortRequest(CohortFields):
@@ -47,6 +54,15 @@ class CohortQuery(FileQuery):
     outcome_value: list[Name] = Field([], description="The values that mean y = 1.")
     treatment_value: list[Name] = Field([], description="The values that mean t = 1.")
     covariate_column: list[Name] = Field([], max_length=20, description="These form the strata.")
+    adjust_column: _Columns = Field([], description="Confounders, adjusted for by a model.")
+    proxy_column: _Columns = Field(
+        [], description="These help predict Z, and are not adjusted for."
+    )
+    category_column: _Columns = Field(
+        [], description="Of those, numbers that stand for categories."
+    )
+    spline_column: _Columns = Field([], description="Of those, numbers that need not act linearly.")
+    missing_value: list[Name] = Field([], description="Further codes for a missing value.")
     result_column: list[Name] = Field(
         [], description="Results already known: a column for each confounder, in their order."
     )
@@ -77,6 +93,7 @@ class CohortReceipt(BaseModel):
     unavailable: int = 0
     known_results: int = 0
     values: ValuesRead | None = None
+    columns: list[ColumnRead] = Field([], description="How covariates and proxies were read.")
     labels: Labels
     dry_run: bool
     warnings: list[WarningMessage]

@@ -14,6 +14,13 @@ from service.storage.tables import ledger, tallies
 Kind = Literal["result", "correction", "retest", "retraction"]
 
 
+class Reading(NamedTuple):
+    """What a test found: a level or FAILED, and for a measured confounder its value."""
+
+    level: int
+    measure: str | None = None
+
+
 class Entry(NamedTuple):
     """A correction or retest puts `level` in place of `previous`; a retraction removes `level`."""
 
@@ -30,6 +37,12 @@ class Entry(NamedTuple):
     tests: int = 1
     reason: str | None = None
     undrawn: bool = False
+    measure: str | None = None
+    previous_measure: str | None = None
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.level, self.measure)
 
 
 _ENTRIES = select(*list(ledger.c)[1:]).where(ledger.c.study == bindparam("study"))

@@ -105,9 +105,8 @@ def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, Sampl
     """The samples with these ids, or failing that, the one that differs only in letter case."""
     wanted = list(set(ids))
     alike = defaultdict(list)
-    for piece in bulk.pieces(set(ranks(study.seed, wanted).tolist())):
-        for row in tx.execute(_BY_RANK, {"study": study.key, "ranks": piece}):
-            alike[_folded(row.sample_id)].append(Sample(*row))
+    for sample in with_ranks(tx, study.key, set(ranks(study.seed, wanted).tolist())):
+        alike[_folded(sample.sample_id)].append(sample)
     found = {}
     for sample_id in wanted:
         candidates = alike[_folded(sample_id)]
@@ -116,6 +115,16 @@ def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, Sampl
         if candidates:
             found[sample_id] = candidates[0]
     return found
+
+
+def with_ranks(tx: Connection, study: int, wanted: set[int]) -> list[Sample]:
+    queries = ({"study": study, "ranks": piece} for piece in bulk.pieces(wanted))
+    return [Sample(*row) for query in queries for row in tx.execute(_BY_RANK, query)]
+
+
+def not_free(tx: Connection, study: int) -> list[Sample]:
+    query = _SAMPLES.where(samples.c.state > State.FREE.value)
+    return [Sample(*row) for row in tx.execute(query, {"study": study})]
 
 
 def next_free(tx: Connection, study: int, cell: int, size: int) -> list[Sample]:

@@ -24,6 +24,7 @@ class StudyRow:
     spec: dict[str, Any]
     left_out: int | None = None
     repeated: int | None = None
+    people: dict[str, Any] | None = None
 
 
 def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:

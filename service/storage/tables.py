@@ -15,6 +15,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     SmallInteger,
     Table,
@@ -72,6 +73,8 @@ studies = Table(
     # A roster's rows that are not in the cohort, and those of them that only repeat one that is.
     Column("left_out", Integer),
     Column("repeated", Integer),
+    # For a study analysed person by person: its covariates' headings, and a digest of the roster.
+    Column("people", JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 
@@ -92,6 +95,9 @@ ledger = Table(
     Column("count", BigInteger, nullable=False),
     Column("reason", Text),
     Column("undrawn", Boolean, nullable=False),
+    # A measured confounder has the one level 0, and its value here.
+    Column("measure", Text),
+    Column("previous_measure", Text),
     Index(None, "study", "sample_id"),
 )
 
@@ -162,6 +168,43 @@ stock = Table(
     _integer("cell", primary_key=True),
     _integer("state", primary_key=True),
     Column("count", BigInteger, nullable=False),
+)
+
+# The next three hold arrays in the order of `studies.seating`.
+people = Table(
+    "people",
+    metadata,
+    _study(),
+    Column("ranks", LargeBinary, nullable=False),
+    Column("twins", JSON, nullable=False),
+)
+
+covariates = Table(
+    "covariates",
+    metadata,
+    _study(),
+    _integer("position", primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# They cannot be worked out again once a result has been corrected.
+wave_chances = Table(
+    "wave_chances",
+    metadata,
+    _study(),
+    _integer("wave", primary_key=True),
+    Column("by_cell", Boolean, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Answers that took a fit. `basis` is a digest of all that they depend on.
+findings = Table(
+    "findings",
+    metadata,
+    _study(),
+    Column("question", Text, primary_key=True),
+    Column("basis", Text, nullable=False),
+    Column("answer", Text, nullable=False),
 )
 
 api_keys = Table(

@@ -84,6 +84,16 @@ def of_cells(tx: Connection, study: int, cells: list[int]) -> list[Order]:
     return [Order(*row) for row in tx.execute(_OF_CELLS, {"study": study, "cells": cells})]
 
 
+def every_order(tx: Connection, study: int) -> list[Order]:
+    return [Order(*row) for row in tx.execute(_ORDERS, {"study": study})]
+
+
+def every_pick(tx: Connection, study: int) -> list[tuple[int, str]]:
+    """Each wave's sample ids, oldest wave first."""
+    query = select(picks.c.wave, picks.c.sample_id).where(picks.c.study == study)
+    return [(wave, sample_id) for wave, sample_id in tx.execute(query.order_by(picks.c.wave))]
+
+
 def totals(tx: Connection, study: int) -> list[Order]:
     """Each cell's orders, summed over the waves."""
     return [Order(0, *map(int, row)) for row in tx.execute(_TOTALS, {"study": study})]

@@ -35,6 +35,7 @@ def create(context: Context, request: StudyRequest) -> NewStudy:
     request.require_one_target()
     spec, study_id, plan = request.checked(), new_id(), None
     if spec.has_cohort:
+        spec.require_no_measure()
         design = spec.design(spec.policy)
         plan = plan_for(spec, design, Tests.of(design), spec.budget, spec.predict)
 
@@ -81,7 +82,7 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
         study = load(tx, study_id, lock=True)
         if changes.budget is not None and changes.budget < study.spec.budget:
             stands = standing.read(tx, study)
-            if changes.budget < (used := stands.spent + stands.at_lab):
+            if changes.budget < (used := stands.used):
                 raise Conflict.at(
                     "budget",
                     f"{used:,} tests are already spent or at the lab. Give at least that many, or "
@@ -112,6 +113,7 @@ def details(tx: Connection, study: Study) -> dict[str, Any]:
         **vars(study.row),
         **dict(study.spec),
         "levels": study.names.levels,
+        "columns": (study.row.people or {}).get("columns", []),
         "tests": Spending(spent=stands.spent, at_lab=stands.at_lab, left=stands.left),
     }
     return {name: fields[name] for name in StudyDetails.model_fields}

@@ -53,7 +53,7 @@ def get_study_estimate(
     context: Called, study_id: StudyId, query: Annotated[schemas.EstimateQuery, Query()]
 ) -> schemas.StudyEstimate:
     """The current estimate, and in `progress`, whether to go on testing."""
-    return findings.estimate(*findings.snapshot(context, study_id), query.estimator)
+    return findings.estimate(context, study_id, query)
 
 
 @router.get("/v1/studies/{id}/history", **terms(READERS, gate="plans", conflicts=True))

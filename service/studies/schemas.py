@@ -8,8 +8,11 @@ from pydantic import BaseModel, Field
 from core.advice import Advice
 from core.design import Estimator, Policy
 from core.estimate import Status
+from core.people.columns import Kind, Role
+from core.people.full_data import Adjustment
 from service.analysis.aims import Assurance, Scenario, Target
-from service.analysis.estimates import Estimate, Interval
+from service.analysis.effects import Interval
+from service.analysis.estimates import Estimate
 from service.analysis.inputs import AnyCase, Confounder, Delta, Epsilon, GuessedStratum
 from service.analysis.plans import EXAMPLE_COUNTS, Plan
 from service.fields import (
@@ -28,6 +31,7 @@ from service.fields import (
     example,
 )
 from service.studies.calls import CallMaps
+from service.studies.measure import Measure
 from service.studies.spec import StudySpec
 
 
@@ -62,6 +66,7 @@ class StudyChanges(Request):
     delta: Delta | None = None
     policy: Annotated[Policy, AnyCase] | None = Field(None, description="For the waves to come.")
     min_per_group: Budget | None = None
+    adjustment: Annotated[Adjustment, AnyCase] | None = None
     archived: Flag | None = None
     labels: Labels | None = None
     calls: CallMaps | None = None
@@ -71,6 +76,12 @@ class Spending(BaseModel):
     spent: int = Field(description="Tests reported, failed ones included.")
     at_lab: int = Field(description="Tests ordered, and neither reported nor cancelled.")
     left: int
+
+
+class Column(BaseModel):
+    name: str
+    role: Role
+    kind: Kind
 
 
 class StudyDetails(BaseModel):
@@ -96,6 +107,9 @@ class StudyDetails(BaseModel):
     scenario: Scenario | None = None
     levels: list[str]
     confounders: list[Confounder] | None
+    measure: Measure | None = None
+    adjustment: Adjustment = "regression"
+    columns: list[Column] = Field([], description="The roster's covariates and proxies.")
     labels: Labels
     calls: CallMaps
 
@@ -119,6 +133,9 @@ class PlanQuery(Request):
 
 class EstimateQuery(Request):
     estimator: Annotated[Estimator, AnyCase] | None = Field(
+        None, description="By default, the study's."
+    )
+    adjustment: Annotated[Adjustment, AnyCase] | None = Field(
         None, description="By default, the study's."
     )
 

@@ -1,19 +1,45 @@
 """What defines a study. It is stored as JSON, so a released field must stay readable."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from service.analysis.inputs import PlanFields
+from core.people.full_data import Adjustment
+from service.analysis.inputs import AnyCase, PlanFields
 from service.errors import InvalidInput
 from service.fields import Name
 from service.studies.calls import CallMap, CallMaps, Interpreter
+from service.studies.measure import Measure
 
 
 class StudySpec(PlanFields):
     name: Name
     calls: CallMaps = Field([], description="How the lab's calls map to levels.")
+    measure: Measure | None = None
+    adjustment: Annotated[Adjustment, AnyCase] = Field(
+        "regression", description="With covariates or a measure. From counts, the two are the same."
+    )
+
+    def level_names(self) -> tuple[str, ...]:
+        """A measure has one level, so that its results are tallied like any others."""
+        if self.measure is None:
+            return super().level_names()
+        if self.levels or self.confounders or self.q or self.scenario:
+            raise InvalidInput.at(
+                "measure", "With a measure, give no levels, confounders, q or scenario."
+            )
+        if any(each.aliases or each.coding for each in self.calls):
+            raise InvalidInput.at("calls", "A measure has no levels to map calls to.")
+        self.measure.check()
+        return (self.measure.name,)
+
+    def require_no_measure(self) -> None:
+        """For a cohort that is given as counts."""
+        if self.measure:
+            raise InvalidInput.at(
+                "measure", "A measure needs a roster, not counts. PUT one as the cohort."
+            )
 
     @property
     def has_cohort(self) -> bool:
@@ -28,7 +54,8 @@ class StudySpec(PlanFields):
         names = self.names()
         self.guess(names)
         self.interpreters()
-        return self if self.confounders else self.model_copy(update={"levels": list(names.levels)})
+        fixed = self.confounders or self.measure
+        return self if fixed else self.model_copy(update={"levels": list(names.levels)})
 
     def stored(self) -> dict[str, Any]:
         return self.model_dump(mode="json", include=set(StudySpec.model_fields), exclude_none=True)

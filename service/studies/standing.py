@@ -30,6 +30,10 @@ class Standing:
         return doubts(self.losses, self.undrawn)
 
     @property
+    def used(self) -> int:
+        return self.spent + self.at_lab
+
+    @property
     def at_lab(self) -> int:
         return int(self.tests.at_lab.sum())
 

@@ -12,10 +12,12 @@ from core.design import Design
 from core.tables import GROUPS, Floats, Names
 from service.errors import Conflict, NotFound
 from service.storage import studies
+from service.storage.ledger import Reading
 from service.storage.tables import FAILED
+from service.studies.measure import shown
 from service.studies.spec import StudySpec
 
-LevelValue = str | dict[str, str] | None
+LevelValue = str | float | dict[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,14 @@ class Study:
             level = level * len(confounder.levels) + part
         return level
 
-    def level_name(self, level: int) -> str:
-        return "a failed test" if level == FAILED else repr(self.names.levels[level])
+    def value_of(self, reading: Reading) -> LevelValue:
+        """As a result's `z`."""
+        return shown(reading.measure) if reading.measure else self.values[reading.level]
+
+    def name_of(self, reading: Reading) -> str:
+        if reading.level == FAILED:
+            return "a failed test"
+        return reading.measure or repr(self.names.levels[reading.level])
 
     def place(self, cell: int) -> tuple[str | None, int, int]:
         """A cell's stratum, y and t."""

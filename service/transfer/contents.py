@@ -37,10 +37,10 @@ class Contents:
 def unpack(document: StudyExport, study: Study) -> Contents:
     rows = document.left_out, document.repeated
     possible = document.roster is not None and (rows[0] or 0) >= (rows[1] or 0)
-    _require(possible or rows == (None, None), "left_out", "it does not go with the roster")
+    require(possible or rows == (None, None), "left_out", "it does not go with the roster")
     if not study.spec.has_cohort:
         empty = document.roster is None and not (document.waves or document.results)
-        _require(empty and not document.result_count, "study", "it has no cohort to go with them")
+        require(empty and not document.result_count, "study", "it has no cohort to go with them")
         return Contents([], [], [])
     resolver = Resolver(study, blind=False, roster={})
     contents = Contents(
@@ -57,10 +57,14 @@ def unpack(document: StudyExport, study: Study) -> Contents:
 
 def _entry(resolver: Resolver, entry: ExportedEntry, at: str) -> Entry:
     replaces = entry.kind in ("correction", "retest")
+    level, measure = resolver.reading(entry.z, f"{at}.z")
+    previous = resolver.reading(entry.previous, f"{at}.previous") if replaces else (None, None)
     return Entry(**{name: value for name, value in entry if name in Entry._fields})._replace(
         cell=resolver.cell(entry.stratum, entry.y, entry.t, at),
-        level=resolver.level(entry.z, f"{at}.z"),
-        previous=resolver.level(entry.previous, f"{at}.previous") if replaces else None,
+        level=level,
+        measure=measure,
+        previous=previous[0],
+        previous_measure=previous[1],
         tests=entry.count,
     )
 
@@ -85,7 +89,7 @@ def _run(resolver: Resolver, run: ExportedSamples, at: str) -> tuple[Sample, lis
     cell = resolver.cell(run.stratum, run.y, run.t, at)
     state = State[run.state.upper()]
     agrees = state >= State.REPORTED or run.unavailable == (state == State.UNAVAILABLE)
-    _require(agrees, at, "its state contradicts `unavailable`")
+    require(agrees, at, "its state contradicts `unavailable`")
     return Sample(0, "", cell, state, run.wave, run.unavailable), run.sample_ids
 
 
@@ -97,7 +101,7 @@ def _check_ledger(study: Study, entries: list[Entry], total: int) -> dict[str, E
     for index, entry in enumerate(entries):
         at = f"results[{index}]"
         in_order = entry.number == index + 1 and entry.batch in (max(batch, 1), batch + 1)
-        _require(in_order, at, "entries or batches are missing or out of order")
+        require(in_order, at, "entries or batches are missing or out of order")
         batch = entry.batch
         if entry.sample_id is None:
             unnamed.update(ledger.changes([entry]))
@@ -109,13 +113,13 @@ def _check_ledger(study: Study, entries: list[Entry], total: int) -> dict[str, E
             follows = entry.tests == 1 and expected == (before and (before.cell, before.level))
             if entry.kind != "retraction":
                 current[entry.sample_id] = entry
-        _require(follows, at, "it does not follow from the entries before it")
+        require(follows, at, "it does not follow from the entries before it")
     tallies = np.zeros((*study.design.cohort.sizes.shape, study.design.levels + 1))
     ledger.apply(tallies, entries)
     most = np.maximum(tallies[..., :FAILED].sum(axis=-1), tallies[..., FAILED])
     fits = (most <= study.design.cohort.capacity.clip(max=limits.COUNT)).all()
-    _require(fits, "results", "a group has more results than people")
-    _require(tallies.sum() == total, "result_count", "the ledger does not sum to it")
+    require(fits, "results", "a group has more results than people")
+    require(tallies.sum() == total, "result_count", "the ledger does not sum to it")
     return current
 
 
@@ -123,12 +127,12 @@ def _check_waves(contents: Contents, has_roster: bool) -> None:
     batches = contents.entries[-1].batch if contents.entries else 0
     for index, (row, orders, picks) in enumerate(contents.waves):
         at = f"waves[{index}]"
-        _require(row.number == index + 1 and row.after_batch <= batches, at, "it is out of order")
+        require(row.number == index + 1 and row.after_batch <= batches, at, "it is out of order")
         distinct = len({order.cell for order in orders}) == len(orders)
         sound = all(o.outstanding >= 0 and o.replacements <= o.ordered for o in orders)
-        _require(distinct and sound, at, "its orders do not add up")
+        require(distinct and sound, at, "its orders do not add up")
         size = sum(order.ordered for order in orders) if has_roster else 0
-        _require(len(picks) == len(set(picks)) == size, at, "its samples do not match its orders")
+        require(len(picks) == len(set(picks)) == size, at, "its samples do not match its orders")
 
 
 def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -> None:
@@ -138,15 +142,15 @@ def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -
     for run, ids in contents.roster:
         sizes[run.cell] += len(ids)
         drawn[run.wave, run.cell, run.state] += len(ids)
-    _require(len(runs) == sizes.total() <= limits.ROWS, "roster", "an id is repeated")
+    require(len(runs) == sizes.total() <= limits.ROWS, "roster", "an id is repeated")
     cohort = study.design.cohort
     matches = not cohort.unlimited and np.array_equal(study.by_cell(sizes), cohort.sizes)
-    _require(matches, "roster", "it does not match the study's counts")
+    require(matches, "roster", "it does not match the study's counts")
 
     tested = {name: run.cell for name, run in runs.items() if run.state >= State.REPORTED}
     named = all(entry.sample_id in runs for entry in contents.entries)
     agrees = tested == {name: entry.cell for name, entry in current.items()}
-    _require(named and agrees, "roster", "its states do not match the ledger")
+    require(named and agrees, "roster", "its states do not match the ledger")
 
     last_drawn = {name: row.number for row, _, picks in contents.waves for name in picks}
     orders = {(o.wave, o.cell): o for _, wanted, _ in contents.waves for o in wanted}
@@ -160,9 +164,9 @@ def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -
         else state not in (State.ORDERED, State.REPORTED)
         for wave, cell, state in drawn
     )
-    _require(agrees and possible, "roster", "its states do not match the waves")
+    require(agrees and possible, "roster", "its states do not match the waves")
 
 
-def _require(holds: bool | np.bool_, field: str, cause: str) -> None:
+def require(holds: bool | np.bool_, field: str, cause: str) -> None:
     if not holds:
         raise InvalidInput.at(field, f"The export is damaged or was edited: {cause}.")

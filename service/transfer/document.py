@@ -5,8 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, Field
 
+from core.people.columns import Kind as ColumnKind
+from core.people.columns import Role
 from service.analysis.plans import EXAMPLE_COUNTS
-from service.fields import Binary, Budget, Count, Flag, Name, Reason, Request, example
+from service.fields import Binary, Budget, Count, Flag, Name, Probability, Reason, Request, example
+from service.readers.numbers import LARGEST
 from service.storage.ledger import Kind
 from service.studies.spec import StudySpec
 
@@ -20,7 +23,8 @@ def _in_utc(moment: datetime) -> datetime:
 Moment = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 Number = Annotated[int, Field(strict=True, ge=0, le=10**9)]
 SampleState = Literal["free", "unavailable", "ordered", "reported", "undrawn", "known"]
-Value = Name | dict[Name, Name] | None
+Finite = Annotated[float, Field(strict=True, gt=-LARGEST, lt=LARGEST)]
+Value = Name | Finite | dict[Name, Name] | None
 
 
 class InGroup(Request):
@@ -38,6 +42,17 @@ class ExportedSamples(InGroup):
     sample_ids: list[Name]
 
 
+class ExportedColumn(Request):
+    name: Annotated[str, Field(min_length=1, max_length=1000)]
+    role: Role
+    kind: ColumnKind
+    categories: list[Annotated[str, Field(max_length=1000)]] = Field([])
+    values: list[Finite | None] = Field(
+        description="One for each of the roster's ids, in their order. A category goes by its "
+        "place in `categories`, from 0."
+    )
+
+
 class ExportedOrder(InGroup):
     ordered: Budget
     replacements: Budget
@@ -52,6 +67,14 @@ class ExportedWave(Request):
     after_batch: Number = Field(description="The last batch of results before it was ordered.")
     orders: list[ExportedOrder] = Field(min_length=1)
     samples: list[Name]
+    chances: list[Probability] | None = Field(
+        None,
+        description="With covariates or a measure, if people were drawn one by one: each one's "
+        "chance of being drawn if free, in the order of the roster's ids.",
+    )
+    group_chances: list[Probability] | None = Field(
+        None, description="Otherwise that chance in each group, stratum by stratum."
+    )
 
 
 class ExportedEntry(InGroup):
@@ -102,6 +125,7 @@ class StudyExport(Request):
     seed: Name
     study: StudySpec
     roster: list[ExportedSamples] | None
+    columns: list[ExportedColumn] = Field([], description="The covariates and proxies.")
     left_out: Number | None = Field(None, description="The roster's rows not in the cohort.")
     repeated: Number | None = Field(None, description="Those that only repeat one that is.")
     waves: list[ExportedWave]

@@ -10,6 +10,7 @@ from service.results.entries import present
 from service.storage import audit, file_rows, ledger, samples, waves
 from service.storage.samples import State
 from service.studies.study import Study, load
+from service.transfer import people
 from service.transfer.document import ExportedEvent, ExportedOrder, StudyExport
 
 _ORDER_FIGURES = "ordered", "replacements", "reported", "cancelled"
@@ -20,7 +21,7 @@ def export(context: Context, study_id: str) -> StudyExport:
         study = load(tx, study_id)
         row = study.row
         entries = list(ledger.entries(tx, row.key))
-        document = {
+        document: dict[str, Any] = {
             "format_version": 1,
             "id": row.id,
             "created_at": row.created_at,
@@ -39,6 +40,8 @@ def export(context: Context, study_id: str) -> StudyExport:
                 for event in audit.events(tx, row.id)
             ],
         }
+        if row.people is not None:
+            people.write(tx, study, document)
     return StudyExport.model_validate(document)
 
 

@@ -1,7 +1,10 @@
 """Ordering a wave of tests, and cancelling what is left of one."""
 
+from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -11,12 +14,12 @@ from sqlalchemy import Connection
 from core.apportion import apportion
 from core.plan_notices import budget_notices
 from core.policies import allocate
-from core.tables import GROUPS, Floats, Notice
+from core.tables import GROUPS, Floats, Notice, ratio
 from service import limits
 from service.analysis.inputs import StratumLimits
 from service.analysis.plans import StratumAllocation, by_stratum
 from service.context import Context
-from service.errors import Conflict, InvalidInput, NotFound
+from service.errors import Conflict, InvalidInput, NotFound, Unavailable
 from service.fields import (
     Budget,
     Name,
@@ -28,12 +31,19 @@ from service.fields import (
     example,
     warnings_of,
 )
-from service.storage import audit, ledger, samples, waves
-from service.storage.samples import State
+from service.storage import audit, ledger, people, samples, waves
+from service.storage.samples import Sample, State
 from service.storage.tables import now
-from service.studies import standing
+from service.studies import analysts, standing
+from service.studies.analysts.common import Choice, Moment
 from service.studies.standing import Standing
 from service.studies.study import Study, load, load_open
+
+ATTEMPTS = 3
+
+
+class _Overtaken(Exception):
+    """The study changed between choosing a wave's people and storing it."""
 
 
 class OwnAllocation(Request):
@@ -88,30 +98,60 @@ def order(context: Context, study_id: str, request: WaveRequest) -> Wave:
             [*given, "size"][len(given) > 1], "Give one of size, allocation and strata."
         )
 
-    def change(tx: Connection) -> Wave:
-        study = load_open(tx, study_id)
-        key, design, stands = study.row.key, study.design, standing.read(tx, study)
-        if size := request.size:
-            _check(study, stands, size, "size")
-            replacements, allocation = _allocate(study, stands, size)
-        else:
-            allocation = _own_allocation(study, stands, request)
-            replacements, size = np.minimum(stands.to_replace, allocation), int(allocation.sum())
-            _check(study, stands, size, given[0])
-        _, batch = ledger.last(tx, key)
-        row = waves.WaveRow(waves.last_number(tx, key) + 1, now(), context.caller.name, batch)
-        orders = [
-            waves.Order(row.number, cell, int(allocation.flat[cell]), int(replacements.flat[cell]))
-            for cell in np.flatnonzero(allocation).tolist()
-        ]
-        waves.add(tx, key, row, orders, _draw(tx, study, orders) if study.row.has_roster else [])
-        detail = f"wave {row.number}, {int(allocation.sum())} tests"
-        detail += "" if request.size else ", placed by the caller"
-        audit.record(tx, context.caller.name, "order_wave", study_id, detail)
-        notices = budget_notices(design, stands.tests, size) if request.size else ()
-        return _present(tx, study, row, list(notices))
+    for _ in range(ATTEMPTS):
+        with suppress(_Overtaken):
+            choice = _choose(context, study_id, request.size) if request.size else None
+            return context.store(
+                study_id, Wave, partial(_order, context, study_id, request, choice)
+            )
+    raise Unavailable("Other waves kept being ordered meanwhile. Nothing was stored; try again.")
 
-    return context.store(study_id, Wave, change)
+
+def _choose(context: Context, study_id: str, size: int) -> Choice | None:
+    """Choosing people takes a fit, which must not hold up other writers."""
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        moment = Moment.of(context.database, tx, study)
+        work = analysts.of(study).choose(moment, min(size, limits.ROSTER_WAVE))
+    return work()
+
+
+def _order(
+    context: Context, study_id: str, request: WaveRequest, choice: Choice | None, tx: Connection
+) -> Wave:
+    study = load_open(tx, study_id)
+    key, design, stands = study.row.key, study.design, standing.read(tx, study)
+    number, chosen = waves.last_number(tx, key) + 1, None
+    if request.size is None:
+        allocation = _own_allocation(study, stands, request)
+        _check(study, stands, int(allocation.sum()), "strata" if request.strata else "allocation")
+    else:
+        _check(study, stands, request.size, "size")
+        if choice is None:
+            allocation = _allocate(study, stands, request.size)
+        elif not (chosen := choice.samples(tx, study)):
+            raise _Overtaken
+        else:
+            allocation = study.by_cell(Counter(sample.cell for sample in chosen))
+    replacements = np.minimum(stands.to_replace, allocation)
+    orders = [
+        waves.Order(number, cell, int(allocation.flat[cell]), int(replacements.flat[cell]))
+        for cell in np.flatnonzero(allocation).tolist()
+    ]
+    if choice:
+        people.add_chances(tx, key, number, False, choice.chances)
+    else:
+        analysts.of(study).drawn_by_group(tx, study, number, ratio(allocation, stands.tests.room))
+    row = waves.WaveRow(number, now(), context.caller.name, ledger.last(tx, key)[1])
+    waves.add(
+        tx, key, row, orders, _draw(tx, study, orders, chosen) if study.row.has_roster else []
+    )
+    detail = f"wave {number}, {int(allocation.sum())} tests"
+    detail += f", {design.policy}" if request.size else ", placed by the caller"
+    detail += ", person by person" if choice else ""
+    audit.record(tx, context.caller.name, "order_wave", study_id, detail)
+    notices = budget_notices(design, stands.tests, request.size) if request.size else ()
+    return _present(tx, study, row, list(notices))
 
 
 def cancel(context: Context, study_id: str, number: int) -> Wave:
@@ -165,13 +205,13 @@ def _check(study: Study, stands: Standing, size: int, field: str) -> None:
         raise InvalidInput.at(field, f"A wave draws at most {limits.ROSTER_WAVE:,} samples.")
 
 
-def _allocate(study: Study, stands: Standing, size: int) -> tuple[Floats, Floats]:
+def _allocate(study: Study, stands: Standing, size: int) -> Floats:
     """Replacements for failed tests come first, and the policy places the rest."""
     tests, owed = stands.tests, stands.to_replace.ravel()
     first = np.minimum(owed.sum(), size)
     replacements = apportion(owed, first, np.zeros_like(owed), owed).reshape(-1, 4)
     tests = replace(tests, at_lab=tests.at_lab + replacements, room=tests.room - replacements)
-    return replacements, replacements + allocate(study.design, tests, size - int(first))
+    return replacements + allocate(study.design, tests, size - int(first))
 
 
 def _own_allocation(study: Study, stands: Standing, request: WaveRequest) -> Floats:
@@ -197,9 +237,13 @@ def _own_allocation(study: Study, stands: Standing, request: WaveRequest) -> Flo
     return (apportion(sizes, total, have, have + room.T) - have).T
 
 
-def _draw(tx: Connection, study: Study, orders: list[waves.Order]) -> list[str]:
+def _draw(
+    tx: Connection, study: Study, orders: list[waves.Order], chosen: list[Sample] | None
+) -> list[str]:
     key = study.row.key
-    drawn = [each for o in orders for each in samples.next_free(tx, key, o.cell, o.ordered)]
+    drawn = chosen or [
+        each for o in orders for each in samples.next_free(tx, key, o.cell, o.ordered)
+    ]
     samples.move(tx, key, [(each, State.ORDERED) for each in drawn], orders[0].wave)
     ids = [each.sample_id for each in drawn]
     # The draw's own order would put a large group's samples first, and so unblind the list.

@@ -15,7 +15,9 @@ _FILES = {"csv": ("text/csv", pick_lists.as_csv), "xlsx": (_XLSX, pick_lists.as_
 
 
 @router.post(
-    "/v1/studies/{id}/waves", status_code=201, **terms(ADMINS, stores=True, conflicts=True)
+    "/v1/studies/{id}/waves",
+    status_code=201,
+    **terms(ADMINS, stores=True, gate="estimates", conflicts=True),
 )
 def order_wave(context: Called, study_id: StudyId, request: ordering.WaveRequest) -> ordering.Wave:
     """Order tests, by the policy or your own numbers. They use up budget until cancelled."""

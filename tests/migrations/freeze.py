@@ -7,6 +7,7 @@ from benchmarks.servers import scratch_database
 from service.access import keys
 from service.storage.database import Database
 from tests.migrations.test_schema import FROZEN, REVISIONS
+from tests.people import cohort, run_wave, study_of
 from tests.service.test_transfer import eventful_counts_study, eventful_roster_study
 from tests.support import serving
 
@@ -15,14 +16,21 @@ def main():
     with scratch_database("sqlite") as url, serving(url) as api, closing(Database(url)) as database:
         by_roster, by_counts = eventful_roster_study(api), eventful_counts_study(api)
         at_lab = by_roster.get("/pick-lists/2")["samples"][0]
-        following = {"sample_id": at_lab, "z": {"a": 1, "b": 1}}, {"y": 1, "t": 1, "z": 0}
+        rows, roster = cohort(120), {"adjust_column": ["age", "site"], "proxy_column": "reading"}
+        by_person = study_of(api, rows, roster, measure={"name": "ferritin"}, policy="adaptive")
+        run_wave(by_person, rows, 40, "ferritin")
+        following = (
+            {"sample_id": at_lab, "z": {"a": 1, "b": 1}},
+            {"y": 1, "t": 1, "z": 0},
+            {"sample_id": by_person.wave(5).json()["samples"][0], "z": "<20"},
+        )
         studies = [
             {
                 "export": study.get("/export"),
                 "ate": study.get("/estimate")["ate"],
                 "next_result": result,
             }
-            for study, result in zip((by_roster, by_counts), following, strict=True)
+            for study, result in zip((by_roster, by_counts, by_person), following, strict=True)
         ]
         frozen = {"key": keys.create(database, "frozen", "admin"), "studies": studies}
         database.backup(FROZEN / f"{REVISIONS[0]}.sqlite")

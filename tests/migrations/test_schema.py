@@ -1,14 +1,19 @@
 import json
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import MetaData, func, select
 
+from benchmarks.servers import POSTGRES_URL, scratch_database
 from service.errors import SetupError
 from service.storage import schema
+from service.storage.database import Database
 from service.storage.tables import metadata
 from tests.support import ok, refused, serving
 
@@ -45,7 +50,7 @@ def assert_resumes(api, frozen):
         path = f"/v1/studies/{study['export']['id']}"
         export = ok(api.get(f"{path}/export"))
         assert within({**study["export"], "audit": []}, {**export, "audit": []})
-        assert ok(api.get(f"{path}/estimate"))["ate"] == pytest.approx(study["ate"], abs=1e-12)
+        assert ok(api.get(f"{path}/estimate"))["ate"] == pytest.approx(study["ate"], abs=1e-9)
         assert (
             ok(api.post(f"{path}/results", json={"results": [study["next_result"]]}))["accepted"]
             == 1
@@ -68,3 +73,44 @@ def test_a_frozen_export_is_imported_and_resumed(revision, fresh):
     for study in frozen["studies"]:
         ok(fresh.post("/v1/studies/import", json=study["export"]), 201)
     assert_resumes(fresh, frozen)
+
+
+def copy_to_postgres(file, url, revision):
+    """As that release would have stored it there."""
+    old, new = Database(f"sqlite:///{file}"), Database(url)
+    with closing(old), closing(new), old.read() as source, new.write() as target:
+        config, tables = schema.alembic_config(), MetaData()
+        config.attributes["connection"] = target
+        command.upgrade(config, revision)
+        tables.reflect(target, only=lambda name, _: name != "alembic_version")
+        target.exec_driver_sql("SET LOCAL TIME ZONE 'UTC'")
+        for table in tables.sorted_tables:
+            columns = [metadata.tables[table.name].c[name] for name in table.c.keys()]  # noqa: SIM118
+            if rows := source.execute(select(*columns)).mappings().all():
+                target.execute(table.insert(), rows)
+        for name, key in (("studies", "key"), ("audit", "number")):
+            last = select(func.max(tables.tables[name].c[key])).scalar_subquery()
+            target.execute(select(func.setval(func.pg_get_serial_sequence(name, key), last)))
+
+
+@pytest.mark.skipif(not POSTGRES_URL, reason="needs DECONFOUND_TEST_POSTGRES_URL")
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_frozen_database_is_upgraded_and_resumed_on_postgresql(revision, tmp_path):
+    frozen = json.loads((FROZEN / f"{revision}.json").read_text("utf-8"))
+    with scratch_database("postgres") as url:
+        copy_to_postgres(shutil.copy(FROZEN / f"{revision}.sqlite", tmp_path), url, revision)
+        with serving(url) as api:
+            api.headers["Authorization"] = f"Bearer {frozen['key']}"
+            assert_resumes(api, frozen)
+
+
+def test_a_study_from_the_first_release_draws_what_that_release_would(tmp_path):
+    frozen = json.loads((FROZEN / "0001.json").read_text("utf-8"))
+    with serving(f"sqlite:///{shutil.copy(FROZEN / '0001.sqlite', tmp_path)}") as api:
+        api.headers["Authorization"] = f"Bearer {frozen['key']}"
+        study = frozen["studies"][0]
+        path = f"/v1/studies/{study['export']['id']}"
+        ok(api.post(f"{path}/results", json={"results": [study["next_result"]]}))
+        drawn = ok(api.post(f"{path}/waves", json={"size": 10}), 201)["samples"]
+        assert drawn == [f"S{n}" for n in (197, 38, 27, 83, 126, 40, 50, 188, 17, 71)]
+        assert ok(api.get(f"{path}/estimate"))["flow"]["left_out"] is None

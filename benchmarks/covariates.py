@@ -1,0 +1,86 @@
+"""Speed and memory of a study with 20 covariates, over HTTP. Give other sizes as arguments."""
+
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import httpx
+import numpy as np
+from scipy.special import expit
+
+from benchmarks.servers import DATABASES, Server, scratch_database
+from benchmarks.timing import medians, milliseconds, new_study, tested_study
+
+COLUMNS = [f"x{n}" for n in range(20)]
+
+
+def cohort(size: int) -> tuple[bytes, np.ndarray, float]:
+    """A roster, each person's Z, and the milliseconds that one bare logistic fit to it takes."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(size, 20)).round(3)
+    z = rng.random(size) < expit(x[:, 0] - 1)
+    t = rng.random(size) < expit(x[:, :5].sum(axis=1) / 4 + z - 1)
+    y = rng.random(size) < expit(x[:, 3:9].sum(axis=1) / 4 + z + t / 2 - 2)
+    lines = [",".join(["id", "y", "t", *COLUMNS])]
+    for start in range(0, size, 50_000):
+        rows = np.c_[np.arange(size), y, t, x][start : start + 50_000].tolist()
+        lines += [",".join(map("{:.10g}".format, row)) for row in rows]
+    design, started = np.c_[np.ones(size), t, z, t * z, x], time.perf_counter()
+    beta, step = np.zeros(24), np.ones(24)
+    while np.abs(step).max() > 1e-6:
+        mean = expit(design @ beta)
+        step = np.linalg.solve((design.T * (mean * (1 - mean))) @ design, design.T @ (y - mean))
+        beta += step
+    bare = 1000 * (time.perf_counter() - started)
+    return "\n".join(lines).encode(), z, bare
+
+
+def run_wave(client: httpx.Client, path: str, z: np.ndarray) -> float:
+    started = time.perf_counter()
+    ids = client.post(f"{path}/waves", json={"size": 500}).raise_for_status().json()["samples"]
+    took = 1000 * (time.perf_counter() - started)
+    results = [{"sample_id": each, "z": int(z[int(each)])} for each in ids]
+    client.post(f"{path}/results", json={"results": results}).raise_for_status()
+    return took
+
+
+def measure(url: str, size: int) -> None:
+    roster, z, bare = cohort(size)
+    with Server(url) as server, server.client() as client, server.client() as other:
+        path, counts = new_study(client, policy="adaptive", epsilon=0.002), tested_study(client)
+        load = partial(
+            client.put, f"{path}/cohort", content=roster, params={"adjust_column": COLUMNS}
+        )
+        loading, waves = milliseconds(load), [run_wave(client, path, z) for _ in range(2)]
+        estimate = partial(client.get, f"{path}/estimate")
+        fresh = milliseconds(estimate)
+        run_wave(client, path, z)
+        write = partial(other.patch, counts, json={"name": "meanwhile"})
+        with ThreadPoolExecutor(1) as pool:
+            fitting, meanwhile = pool.submit(milliseconds, estimate), []
+            while not fitting.done():
+                meanwhile.append(milliseconds(write))
+                time.sleep(0.02)
+        peak = server.megabytes("VmHWM")
+    with Server(url) as replica, replica.client() as client:
+        again = medians([partial(client.get, f"{each}/estimate") for each in (path, counts)], 10)
+    print(
+        f"{size:,} people on {url.split(':')[0]}: load {loading / 1000:.1f} s, "
+        f"wave {waves[1]:.0f} ms, "
+        f"fresh estimate {fresh:.0f} ms ({fresh / bare:.1f}× a bare fit of {bare:.0f} ms), "
+        f"peak {peak:.0f} MB; slowest write meanwhile {max(meanwhile):.0f} ms; on another replica "
+        f"{again[0]:.0f} ms, and a counts study {again[1]:.0f} ms",
+        flush=True,
+    )
+
+
+def main() -> None:
+    for size in map(int, sys.argv[1:] or (135_000, 1_350_000)):
+        for kind in DATABASES:
+            with scratch_database(kind) as url:
+                measure(url, size)
+
+
+if __name__ == "__main__":
+    main()

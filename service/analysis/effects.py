@@ -1,0 +1,35 @@
+"""An effect with its interval, as answered."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from core import effects as core_effects
+from core.design import Design
+
+
+class Range(BaseModel):
+    low: float
+    high: float
+
+
+class Interval(Range):
+    level: float
+
+
+class Effect(BaseModel):
+    estimate: float
+    standard_error: float | None = Field(description="For a ratio, that of its logarithm.")
+    interval: Interval
+
+
+def headline(design: Design, ate: core_effects.Effect | None) -> dict[str, Any]:
+    """The fields `ate`, `standard_error` and `interval`."""
+    if ate is None:
+        return dict.fromkeys(("ate", "standard_error", "interval"))
+    interval = Interval(low=ate.low, high=ate.high, level=round(1 - design.delta, 12))
+    return {"ate": ate.estimate, "standard_error": ate.standard_error, "interval": interval}
+
+
+def effect_of(design: Design, effect: core_effects.Effect) -> Effect:
+    return Effect(estimate=effect.estimate, **headline(design, effect))

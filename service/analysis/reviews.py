@@ -1,0 +1,50 @@
+"""What a reviewer asks of an estimate that rests on models, as answered."""
+
+from pydantic import BaseModel, Field
+
+from core.design import Design
+from core.people.review import Review
+from service.analysis.effects import Effect, effect_of
+
+
+class Overlap(BaseModel):
+    """Of the chance of treatment, given Z and the covariates."""
+
+    lowest: float
+    highest: float
+    share_extreme: float = Field(description="The cohort's share outside 0.025 to 0.975.")
+    untreated: list[float] = Field(description="The arm's shares in 20 equal bins from 0 to 1.")
+    treated: list[float]
+
+
+class Balance(BaseModel):
+    """A model column's standardised difference between the arms."""
+
+    column: str
+    before: float
+    after: float = Field(description="After weighting by the inverse chance of one's own arm.")
+
+
+class Models(BaseModel):
+    regression: Effect
+    doubly_robust: Effect
+    overlap: Overlap
+    balance: list[Balance]
+    z_explained: float | None = Field(
+        description="The share of Z's variance within the groups that is predicted, each result "
+        "being left out in turn. Null if the results do not vary."
+    )
+    tests_saved: int = Field(
+        description="About how many more tests OWSP with weighting by group needs to be as precise."
+    )
+
+
+def present(design: Design, review: Review) -> Models:
+    return Models(
+        regression=effect_of(design, review.regression),
+        doubly_robust=effect_of(design, review.doubly_robust),
+        overlap=Overlap(**vars(review.overlap)),
+        balance=[Balance(**vars(each)) for each in review.balance],
+        z_explained=review.z_explained,
+        tests_saved=review.tests_saved,
+    )

@@ -1,0 +1,58 @@
+"""How a roster's covariates were read, as answered."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from core.people.columns import Covariate, Kind, Role, model_columns
+from core.tables import Ints, Notice, listing
+
+
+class ColumnRead(BaseModel):
+    name: str
+    role: Role
+    kind: Kind
+    missing: int = Field(description="People without a value. They get an indicator of their own.")
+    lowest: float | None = Field(description="Null for categories.")
+    highest: float | None
+    categories: dict[str, int] | None = Field(description="The people in each. Null for numbers.")
+    model_columns: int = Field(description="0 if it is constant, or the others already tell it.")
+
+
+def describe(covariates: Sequence[Covariate], cells: Ints) -> list[ColumnRead]:
+    sources, found = model_columns(covariates, cells).source, []
+    for each in covariates:
+        known = each.values[~np.isnan(each.values)]
+        categories, ends = None, (known.min(), known.max()) if len(known) else (None, None)
+        if each.kind == "category":
+            counts = np.bincount(known.astype(np.int64), minlength=len(each.categories)).tolist()
+            categories, ends = dict(zip(each.categories, counts, strict=True)), (None, None)
+        found.append(
+            ColumnRead(
+                name=each.name,
+                role=each.role,
+                kind=each.kind,
+                missing=each.missing,
+                lowest=ends[0],
+                highest=ends[1],
+                categories=categories,
+                model_columns=sources.count(each.name),
+            )
+        )
+    return found
+
+
+def column_notices(columns: Sequence[ColumnRead]) -> Iterator[Notice]:
+    if gaps := [f"{each.missing:,} in {each.name!r}" for each in columns if each.missing]:
+        yield Notice(
+            "missing_values",
+            f"Values are missing: {listing(gaps)}. Those people stay in the cohort, with an "
+            "indicator of their own, so they are not adjusted for that column.",
+        )
+    if idle := [repr(each.name) for each in columns if not each.model_columns]:
+        yield Notice(
+            "redundant_columns",
+            f"The models leave out {listing(idle)}: constant, or already told by the treatment, "
+            "the strata or other columns.",
+        )

@@ -1,0 +1,43 @@
+"""The two ways to analyse a study. This is the one place that chooses between them.
+
+Each function reads what it needs in the caller's transaction, and returns the work to do once that
+has ended.
+"""
+
+from collections.abc import Collection
+from typing import Protocol
+
+from sqlalchemy import Connection
+
+from core.tables import Floats
+from service.analysis.plans import Plan
+from service.studies.analysts import counts, people
+from service.studies.analysts.common import Choice, Glance, Later, Moment
+from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
+from service.studies.study import Study
+
+
+class Analyst(Protocol):
+    def plan(self, now: Moment, predict: bool) -> Later[Plan]: ...
+
+    def estimate(self, now: Moment, query: EstimateQuery) -> Later[StudyEstimate]: ...
+
+    def glance(self, now: Moment) -> Later[Glance]:
+        """For a list of studies."""
+
+    def history(
+        self, now: Moment, query: EstimateQuery, batches: Collection[int]
+    ) -> Later[list[HistoryPoint]]: ...
+
+    def affordable(self, study: Study) -> int:
+        """How many points of history keep an answer to a few seconds."""
+
+    def choose(self, now: Moment, size: int) -> Later[Choice | None]:
+        """The next wave's people, or None if it is drawn by group."""
+
+    def drawn_by_group(self, tx: Connection, study: Study, wave: int, chance: Floats) -> None:
+        """Take note of the chance that such a wave gave in each cell."""
+
+
+def of(study: Study) -> Analyst:
+    return counts if study.row.people is None else people

@@ -1,0 +1,105 @@
+"""What both ways of analysing a study take and give."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import groupby
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.advice_text import Progress as CoreProgress
+from core.backdoor import unadjusted_risks
+from core.design import Design, Tests
+from core.estimate import Estimate, Status
+from core.plan_notices import starved_notices
+from core.tables import Notice
+from core.targets import loose_target_notices
+from service.analysis.effects import Interval, headline
+from service.analysis.estimates import present
+from service.storage import ledger
+from service.storage.database import Database
+from service.storage.samples import Sample
+from service.storage.tables import FAILED
+from service.studies import standing
+from service.studies.schemas import HistoryPoint, Progress, StudyEstimate
+from service.studies.standing import Standing
+from service.studies.study import Study
+
+T = TypeVar("T")
+Later = Callable[[], T]
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A study as one transaction sees it."""
+
+    database: Database
+    tx: Connection
+    study: Study
+    stands: Standing
+
+    @classmethod
+    def of(cls, database: Database, tx: Connection, study: Study) -> Self:
+        return cls(database, tx, study, standing.read(tx, study))
+
+
+class Glance(NamedTuple):
+    status: Status
+    reached: bool
+    ate: float | None
+    interval: Interval | None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """People chosen before a write. `samples` gives them within it, unless it is too late."""
+
+    samples: Callable[[Connection, Study], list[Sample] | None]
+    chances: bytes
+
+
+class Stage(NamedTuple):
+    """A study's testing just after a batch."""
+
+    batch: int
+    at: datetime
+    tests: Tests
+    doubts: list[Notice]
+
+    def point(self, design: Design, found: Estimate) -> HistoryPoint:
+        return HistoryPoint(
+            batch=self.batch,
+            at=self.at,
+            results=int(self.tests.revealed.sum()),
+            status=found.status,
+            **headline(design, found.effects.ate if found.effects else None),
+        )
+
+
+def stages(now: Moment, entries: list[ledger.Entry], wanted: Collection[int]) -> Iterator[Stage]:
+    design = now.study.design
+    tallies = np.zeros((*design.cohort.sizes.shape, design.levels + 1))
+    undrawn = 0
+    for batch, together in groupby(entries, lambda entry: entry.batch):
+        alike = list(together)
+        ledger.apply(tallies, alike)
+        undrawn += ledger.changes(entry for entry in alike if entry.undrawn).total()
+        if batch in wanted:
+            then = tallies.copy()
+            tests = replace(Tests.of(design, then[..., :FAILED]), failed=then[..., FAILED])
+            yield Stage(batch, alike[0].at, tests, standing.doubts(now.stands.losses, undrawn))
+
+
+def answer(now: Moment, design: Design, found: Estimate, progress: CoreProgress) -> StudyEstimate:
+    study, tests = now.study, now.stands.tests
+    notices = [
+        *found.notices,
+        *loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares)),
+    ]
+    if design.aim.kind == "ratio" and design.policy in ("nsp", "owsp"):
+        notices += starved_notices(design, tests, tests.committed.sum(axis=0))
+    flow = standing.flow(study, now.stands)
+    shown = present(design, tests, replace(found, notices=notices), study.spec.labels, flow)
+    return StudyEstimate(**dict(shown), progress=Progress(**vars(progress)))

@@ -1,0 +1,187 @@
+"""A study analysed with a row for each person. What takes a fit is stored, for every replica."""
+
+import json
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from hashlib import blake2b
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+from sqlalchemy import Connection, exc
+
+from core.people.analysis import Analysis
+from core.people.full_data import Adjustment
+from core.tables import Floats, Notice
+from service.analysis import reviews
+from service.analysis.effects import effect_of
+from service.analysis.plans import Plan, present_plan
+from service.errors import Unavailable
+from service.fields import warnings_of
+from service.storage import ledger, people, samples, waves
+from service.storage.samples import Sample, State
+from service.studies.analysts.common import Choice, Glance, Later, Moment, Stage, answer, stages
+from service.studies.analysts.records import Records
+from service.studies.measure import limit_notices
+from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
+from service.studies.study import Study
+
+Answer = TypeVar("Answer", bound=BaseModel)
+
+# Raise it with any change to what a fit gives, or answers stored before it will still be served.
+METHOD = 1
+# Points of history × people × columns in one answer.
+MOST_WORK = 5_000_000
+_NOT_SMOOTHED = Notice(
+    "estimator_ignored", "The smoothed estimator is for tables of counts, and is not used here."
+)
+
+
+def plan(now: Moment, predict: bool) -> Later[Plan]:
+    def prepare() -> Later[Plan]:
+        records, taken = Records.read(now), samples.not_free(now.tx, now.study.row.key)
+
+        def work() -> Plan:
+            analysis = records.analysis(now.study.spec.adjustment, now.stands.tests)
+            made = analysis.plan(now.stands.left, now.stands.used, predict, records.free(taken))
+            return present_plan(analysis.design, made, now.study.spec.labels, by_person=True)
+
+        return work
+
+    return _stored(now, f"plan {predict}", _state(now), Plan, prepare)
+
+
+def estimate(now: Moment, query: EstimateQuery) -> Later[StudyEstimate]:
+    spec = now.study.spec
+    adjustment = query.adjustment or spec.adjustment
+
+    def prepare() -> Later[StudyEstimate]:
+        records = Records.read(now)
+        return lambda: _estimate(now, records, records.analysis(adjustment, now.stands.tests))
+
+    found = _stored(now, f"estimate {adjustment}", _state(now), StudyEstimate, prepare)
+    ignored = warnings_of([_NOT_SMOOTHED] * ((query.estimator or spec.estimator) == "smoothed"))
+    return lambda: (each := found()).model_copy(update={"warnings": each.warnings + ignored})
+
+
+def glance(now: Moment) -> Later[Glance]:
+    later = estimate(now, EstimateQuery())
+
+    def work() -> Glance:
+        found = later()
+        reached = found.progress.advice == "accuracy_reached"
+        return Glance(found.status, reached, found.ate, found.interval)
+
+    return work
+
+
+def history(
+    now: Moment, query: EstimateQuery, batches: Collection[int]
+) -> Later[list[HistoryPoint]]:
+    adjustment = query.adjustment or now.study.spec.adjustment
+    entries = ledger.batches(now.tx, now.study.row.key, max(batches, default=0))
+    read = cache(lambda: Records.read(now))
+    cancelled = sum(order.cancelled for order in waves.totals(now.tx, now.study.row.key))
+    basis = now.study.design.delta, cancelled, now.stands.unavailable.tolist()
+
+    def point(stage: Stage) -> Later[HistoryPoint]:
+        def prepare() -> Later[HistoryPoint]:
+            records = read()
+            return lambda: _point(records, adjustment, stage)
+
+        return _stored(now, f"batch {stage.batch} {adjustment}", basis, HistoryPoint, prepare)
+
+    points = [point(stage) for stage in stages(now, entries, batches)]
+    return lambda: [each() for each in points]
+
+
+def affordable(study: Study) -> int:
+    columns = len((study.row.people or {})["columns"])
+    return max(MOST_WORK // int((study.design.cohort.sizes.sum() + 5000) * (columns + 10)), 1)
+
+
+def choose(now: Moment, size: int) -> Later[Choice | None]:
+    study, key = now.study, now.study.row.key
+    if study.spec.policy != "adaptive" or study.row.archived:
+        return lambda: None
+    records, taken = Records.read(now), samples.not_free(now.tx, key)
+
+    def work() -> Choice:
+        number, seating = len(records.rows) + 1, records.seating
+        secret = int.from_bytes(blake2b(study.row.seed.encode(), person=b"wave").digest())
+        analysis = records.analysis(study.spec.adjustment, now.stands.tests)
+        drawn, chance = analysis.draw(
+            size, records.free(taken), np.random.default_rng([secret, number])
+        )
+
+        def within(tx: Connection, latest: Study) -> list[Sample] | None:
+            """Results that came meanwhile do no harm; another wave or roster does."""
+            if latest.row.people != study.row.people or waves.last_number(tx, key) != number - 1:
+                return None
+            found = samples.with_ranks(tx, key, set(seating.ranks[drawn].tolist()))
+            places = set(drawn.tolist())
+            chosen = [
+                s
+                for s in found
+                if s.sample_id not in seating.twins or seating.twins[s.sample_id] in places
+            ]
+            return sorted(chosen) if all(each.state == State.FREE for each in chosen) else None
+
+        return Choice(within, people.packed(chance))
+
+    return work
+
+
+def drawn_by_group(tx: Connection, study: Study, wave: int, chance: Floats) -> None:
+    people.add_chances(tx, study.row.key, wave, True, people.packed(chance))
+
+
+def _estimate(now: Moment, records: Records, analysis: Analysis) -> StudyEstimate:
+    stands, design = now.stands, replace(analysis.design, estimator="plugin")
+    found = analysis.estimate(stands.doubts)
+    limits = limit_notices(each.measure for each in records.results())
+    found = replace(found, notices=[*found.notices, *limits])
+    progress = analysis.progress(found, stands.spent, now.study.spec.budget)
+    return answer(now, design, found, progress).model_copy(
+        update={
+            "adjustment": analysis.adjustment,
+            "adjusted_for_covariates": effect_of(design, analysis.for_covariates()),
+            "models": analysis.review and reviews.present(design, analysis.review),
+        }
+    )
+
+
+def _point(records: Records, adjustment: Adjustment, stage: Stage) -> HistoryPoint:
+    analysis = records.analysis(adjustment, stage.tests, stage.batch)
+    return stage.point(analysis.design, analysis.estimate(stage.doubts))
+
+
+def _state(now: Moment) -> Any:
+    """All that a plan or an estimate depends on, beside the roster."""
+    tx, row, stands = now.tx, now.study.row, now.stands
+    tallies = stands.ordered, stands.tests.at_lab, stands.unavailable
+    counters = ledger.last(tx, row.key), waves.last_number(tx, row.key)
+    return row.spec, counters, [each.tolist() for each in tallies]
+
+
+def _stored(
+    now: Moment, question: str, state: Any, kind: type[Answer], prepare: Callable[[], Later[Answer]]
+) -> Later[Answer]:
+    """The answer given before in this state, or else a new one, which is then kept."""
+    key = now.study.row.key
+    described = json.dumps([METHOD, now.study.row.people, state], sort_keys=True)
+    basis = blake2b(described.encode(), digest_size=16).hexdigest()
+    if known := people.recall(now.tx, key, question, basis):
+        return lambda: kind.model_validate_json(known)
+    work = prepare()
+
+    def keep() -> Answer:
+        found = work()
+        # The answer stands even if the database is busy or read-only, or the study is gone.
+        with suppress(exc.SQLAlchemyError, Unavailable), now.database.write() as tx:
+            people.remember(tx, key, question, basis, found.model_dump_json())
+        return found
+
+    return keep

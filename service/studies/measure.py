@@ -1,0 +1,98 @@
+"""A confounder that is measured, and how a lab's values of it are read."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from core.tables import Notice
+from service.errors import InvalidInput
+from service.fields import Flag, Name, Request
+from service.readers import numbers
+from service.storage.ledger import Reading
+from service.storage.tables import FAILED
+from service.studies.calls import Interpreter
+
+_Bound = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+_SIGNS = {"<": "<", "<=": "<", "≤": "<", ">": ">", ">=": ">", "≥": ">", "=": "", "": ""}
+_SIGNED = re.compile(r"\s*(<=|>=|[<>≤≥=]|)(.*)", re.DOTALL)
+
+
+class Measure(Request):
+    """In place of levels: a result's `z` is a number, or text such as "<0.05"."""
+
+    name: Name
+    unit: Name | None = None
+    minimum: _Bound | None = Field(None, description="A lower value is refused.")
+    maximum: _Bound | None = Field(None, description="A higher value is refused.")
+    log: Flag = Field(False, description="true adjusts for its logarithm.")
+
+    def check(self) -> None:
+        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
+            raise InvalidInput.at("measure.maximum", "It must be above the minimum.")
+
+    def read(self, text: str, style: numbers.Style) -> str:
+        """The value as the ledger keeps it: a plain number, after < or > if it is a limit.
+
+        A ValueError says what is wrong with it.
+        """
+        sign, number = _split(text)
+        if self.unit:
+            number = number.rstrip().removesuffix(self.unit)
+        if not (found := numbers.readings(number)):
+            raise ValueError(
+                f"{text[:50]!r} is not a number. Past a detection limit, give the limit, as in "
+                "<0.05. For a failed test, give null or a word in the study's `calls.no_calls`."
+            )
+        if (value := style.value(found)) is None:
+            raise ValueError(f"{text[:50]!r} {numbers.AMBIGUOUS}")
+        if value <= 0 and (self.log or sign == "<"):
+            cause = "has no logarithm" if self.log else "is no detection limit"
+            raise ValueError(f"{text[:50]!r} {cause}. Give the limit, as in <0.05.")
+        if self.minimum is not None and value < self.minimum:
+            raise ValueError(f"{text[:50]!r} is below the minimum, {self.minimum:g}.")
+        if self.maximum is not None and value > self.maximum:
+            raise ValueError(f"{text[:50]!r} is above the maximum, {self.maximum:g}.")
+        return f"{sign}{value + 0.0!r}"
+
+    def modelled(self, kept: str) -> float:
+        """Below a limit counts as the limit over √2, and above one as the limit itself."""
+        value = float(kept.lstrip("<>")) / (math.sqrt(2) if kept[0] == "<" else 1)
+        return math.log(value) if self.log else value
+
+
+def read_measure(
+    measure: Measure, interpreter: Interpreter, text: str, style: numbers.Style
+) -> Reading:
+    """The `interpreter` knows the words for a failed test."""
+    if interpreter.level([text]) == FAILED:
+        return Reading(FAILED)
+    return Reading(0, measure.read(text, style))
+
+
+def style_of(texts: Iterable[str]) -> numbers.Style:
+    return numbers.Style.of(_split(text)[1] for text in texts)
+
+
+def shown(kept: str) -> float | str:
+    return kept if kept[0] in "<>" else float(kept)
+
+
+def limit_notices(kept: Iterable[str | None]) -> Iterator[Notice]:
+    signs = [value[0] for value in kept if value]
+    below, above = signs.count("<"), signs.count(">")
+    if below or above:
+        yield Notice(
+            "detection_limit",
+            f"Of {len(signs):,} values, {below:,} are below a detection limit and count as the "
+            f"limit over √2, and {above:,} are above one and count as the limit. If they are many, "
+            "some confounding remains among them.",
+        )
+
+
+def _split(text: str) -> tuple[str, str]:
+    match = _SIGNED.fullmatch(text)
+    assert match
+    return _SIGNS[match[1]], match[2]

@@ -1,0 +1,111 @@
+"""The one order in which a study of people keeps its columns: by cell, and then by rank."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from core.people.cohort import in_order
+from core.people.columns import Covariate
+from core.tables import Floats, Ints
+from service import limits
+from service.errors import InvalidInput
+from service.storage import people, samples
+from service.studies.spec import StudySpec
+from service.studies.study import Study
+
+
+@dataclass(frozen=True)
+class Seating:
+    """Ids that differ only in letter case share a rank, so such `twins` have their place named."""
+
+    seed: str
+    cell: Ints
+    ranks: Ints
+    twins: dict[str, int]
+
+    @classmethod
+    def read(cls, tx: Connection, study: Study) -> Self:
+        cell = cells_of(study.design.cohort.sizes)
+        return cls(study.row.seed, cell, *people.read_order(tx, study.row.key))
+
+    def places(self, ids: Sequence[str], cells: Sequence[int], ranks: Ints | None = None) -> Ints:
+        ranks = samples.ranks(self.seed, ids) if ranks is None else ranks
+        places, wanted = np.zeros(len(ids), dtype=np.int64), np.array(cells, dtype=np.int64)
+        starts = np.flatnonzero(np.diff(self.cell, prepend=-1))
+        for start, stop in zip(starts, [*starts[1:], len(self.cell)], strict=True):
+            own = wanted == self.cell[start]
+            places[own] = start + np.searchsorted(self.ranks[start:stop], ranks[own])
+        if self.twins:
+            places[:] = [self.twins.get(i, place) for i, place in zip(ids, places, strict=True)]
+        return places
+
+
+@dataclass(frozen=True)
+class Seated:
+    """A roster's columns, ready to store. `order` holds the roster's row for each place."""
+
+    order: Ints
+    seating: Seating
+    columns: list[bytes]
+    described: dict[str, Any]
+
+    def store(self, tx: Connection, study: int) -> None:
+        people.add(tx, study, self.seating.ranks, self.seating.twins, self.columns)
+
+
+def cells_of(sizes: Floats) -> Ints:
+    order = in_order(np.arange(sizes.size))
+    return np.repeat(order, sizes.ravel()[order].astype(np.int64))
+
+
+def seat(
+    seed: str, ids: NDArray[Any], ranks: Ints, cells: Ints, covariates: Sequence[Covariate]
+) -> Seated:
+    order = np.argsort(ranks)
+    tied = np.flatnonzero(np.diff(ranks[order]) == 0)
+    tied = np.union1d(tied, tied + 1)
+    order[tied] = sorted(order[tied].tolist(), key=lambda row: (ranks[row], ids[row]))
+    twin = np.isin(order, order[tied])
+    by_cell = in_order(cells[order])
+    order, places = order[by_cell], np.flatnonzero(twin[by_cell]).tolist()
+    seating = Seating(seed, cells[order], ranks[order], {str(ids[order[p]]): p for p in places})
+    columns = [people.packed(each.values[order]) for each in covariates]
+    digest = blake2b(seating.ranks.tobytes(), digest_size=16)
+    for column in columns:
+        digest.update(column)
+    headings = [
+        {"name": c.name, "role": c.role, "kind": c.kind, "categories": list(c.categories)}
+        for c in covariates
+    ]
+    return Seated(order, seating, columns, {"digest": digest.hexdigest(), "columns": headings})
+
+
+def require_within_limits(spec: StudySpec, size: int, covariates: Sequence[Covariate]) -> None:
+    names, width = spec.names(), sum(each.width for each in covariates)
+    values = 6 if spec.measure else len(names.levels)
+    if width > limits.MODEL_COLUMNS:
+        widest = max(covariates, key=lambda each: each.width)
+        raise InvalidInput.at(
+            f"{widest.role}_column",
+            f"The columns make {width:,} model columns, {widest.name!r} alone {widest.width}, and "
+            f"the limit is {limits.MODEL_COLUMNS}. Drop some, or merge categories.",
+        )
+    terms = max(len(names.strata), 1) * max(len(names.levels), 2)
+    if values > limits.MODEL_LEVELS or terms > limits.MODEL_COLUMNS:
+        raise InvalidInput.at(
+            "covariate_column" if names.strata else "levels",
+            f"With covariates or a measure, Z has at most {limits.MODEL_LEVELS} levels, and strata "
+            f"× levels may be at most {limits.MODEL_COLUMNS}. Merge some, or make a "
+            "covariate_column an adjust_column.",
+        )
+    if size * (width + 8 * values) > limits.MODEL_CELLS:
+        raise InvalidInput.at(
+            "body",
+            f"With these columns and levels a study takes at most "
+            f"{limits.MODEL_CELLS // (width + 8 * values):,} people, and this has {size:,}.",
+        )
