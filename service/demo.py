@@ -2,11 +2,13 @@
 
 The counts are from TCGA open-access data: the TCGA Research Network; Ellrott et al. 2018,
 doi:10.1016/j.cels.2018.03.002; Mayakonda et al. 2018, doi:10.1101/gr.239244.118.
+The Wilms tumour counts are from Breslow and Chatterjee 1999, Applied Statistics 48:457.
 """
 
 import signal
 import threading
 from contextlib import suppress
+from itertools import product
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -34,6 +36,19 @@ PATIENTS = {
     )
 }
 
+# By relapse, stage 3 or 4, the local pathologist's reading, and the central laboratory's.
+HISTOLOGY = ["favourable", "unfavourable"]
+WILMS = [2140, 62, 26, 113, 985, 20, 41, 70, 208, 23, 3, 49, 160, 24, 6, 98]
+CHILDREN = {
+    f"C{number:04}": child
+    for number, child in enumerate(
+        child
+        for child, count in zip(product((0, 1), (0, 1), HISTOLOGY, HISTOLOGY), WILMS, strict=True)
+        for _ in range(count)
+    )
+}
+WILMS_BUDGET = 300
+
 
 def run(keep: bool, port: int) -> None:
     console = Console(highlight=False)
@@ -48,9 +63,10 @@ def run(keep: bool, port: int) -> None:
         study_id = demo.study("owsp", "OWSP, the paper's policy")
         demo.study("adaptive", "adaptive waves")
         demo.compare()
+        demo.with_a_proxy()
         if keep:
             console.print(f"\nThe report is at {address}/studies/{study_id}", soft_wrap=True)
-            console.print(f"Both studies are at {address}/ until you press Ctrl-C.")
+            console.print(f"All the studies are at {address}/ until you press Ctrl-C.")
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             with suppress(KeyboardInterrupt):
                 threading.Event().wait()
@@ -141,6 +157,53 @@ class _Demo:
             )
             table.add_row(name, *cells)
         self.console.print(table)
+
+    def with_a_proxy(self) -> None:
+        self.console.print(
+            "\n[bold]Does a late stage raise the risk that a Wilms tumour returns?[/]"
+        )
+        self.console.print(
+            f"Histology (z) confounds, and only a central laboratory reads it reliably. But the "
+            f"local pathologist's reading is known for all {len(CHILDREN):,} children."
+        )
+        title = f"{WILMS_BUDGET} central readings in three waves"
+        table = self.table(title, "study", "effect", "95% interval", "error from testing")
+        for name, policy, options in (
+            ("OWSP, from counts", "owsp", {}),
+            ("adaptive, with the proxy", "adaptive", {"proxy_column": "local"}),
+        ):
+            found = self.wilms_study(name, policy, options)
+            table.add_row(
+                name,
+                f"{found['ate']:.3f}",
+                "{low:.3f} to {high:.3f}".format(**found["interval"]),
+                f"±{found['diagnostics']['variance']['untested'] ** 0.5:.4f}",
+            )
+        self.console.print(table)
+        central = [local + other for local, other in zip(WILMS[::4], WILMS[2::4], strict=True)]
+        sizes = [sum(WILMS[4 * h : 4 * h + 4]) for h in range(4)]
+        revealed = {g: [n, size - n] for g, n, size in zip(COUNTS, central, sizes, strict=True)}
+        everyone = self.call("POST", "estimates", revealed=revealed)["ate"]
+        self.console.print(
+            f"Reading all {len(CHILDREN):,} gives {everyone:.3f}. The proxy saved about "
+            f"[bold]{found['models']['tests_saved']:,}[/] readings."
+        )
+
+    def wilms_study(self, name: str, policy: str, options: dict[str, str]) -> Any:
+        labels = {"treated": "stage 3 or 4", "outcome": "relapse"}
+        settings = {"levels": HISTOLOGY, "labels": labels, "budget": WILMS_BUDGET, "seed": "demo"}
+        study = self.call(
+            "POST", "studies", name=f"Wilms tumour: {name}", policy=policy, epsilon=0.03, **settings
+        )
+        path = f"studies/{study['id']}"
+        rows = [f"{child},{y},{t},{local}" for child, (y, t, local, _) in CHILDREN.items()]
+        roster = "\n".join(["id,y,t,local", *rows])
+        self.client.put(f"/v1/{path}/cohort", content=roster, params=options).raise_for_status()
+        for _ in range(3):
+            wave = self.call("POST", f"{path}/waves", size=WILMS_BUDGET // 3)
+            results = [{"sample_id": child, "z": CHILDREN[child][3]} for child in wave["samples"]]
+            self.call("POST", f"{path}/results", results=results)
+        return self.call("GET", f"{path}/estimate")
 
     def table(self, title: str, first: str, *others: str) -> Table:
         self.console.print(f"\n[bold]{title}[/]")

@@ -64,3 +64,12 @@ def test_every_warning_code_is_documented():
     )
     documented = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", section, re.M)))
     assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == set(documented)
+
+
+def test_the_worked_study_reaches_its_target_and_finds_the_effect(stateless, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, names = blocks(ROOT / "docs/covariates.md", "python"), {}
+    exec(code.replace("http://127.0.0.1:8000", str(stateless.base_url)), names)
+    found = names["found"]
+    assert found["progress"]["advice"] == "accuracy_reached"
+    assert found["interval"]["low"] < 0.06 < found["interval"]["high"]

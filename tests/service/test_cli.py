@@ -61,6 +61,7 @@ def test_the_demo_runs_a_real_study():
     output = " ".join(run("unused", "demo").stdout.split())
     assert "risk difference is 0.337" in output
     assert output.count("testing all 8,660 gives 0.028") == 2
+    assert "Reading all 4,028 gives 0.077" in output
 
 
 def test_a_quick_reproduction_on_ones_own_cohort(tmp_path):
