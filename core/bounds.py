@@ -57,7 +57,7 @@ def deconfounded_only_bounds(design: Design, beta: float) -> Bounds:
 
 def _finite(design: Design, x: Floats, q: Floats) -> float | None:
     """The finite-cohort theorem solved for m: max 1 / (x (P(t, z)² / 4C − q² / n)), if ≤ n."""
-    if design.cohort.unlimited:
+    if design.cohort.unlimited or design.cohort.prevalence:
         return None
     a, n = design.cohort.shares[0], design.cohort.sizes.sum()
     slack = np.tile(_arm_and_level(a, q), (2, 1)) ** 2 / (4 * _constant(design)) - q**2 / n

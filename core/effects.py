@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,11 +27,14 @@ class Effect:
 @dataclass(frozen=True)
 class Effects:
     ate: Effect
-    risk_treated: Effect
-    risk_untreated: Effect
     att: Effect
-    risk_ratio: Effect | None
-    odds_ratio: Effect | None
+    risk_treated: Effect | None = None
+    risk_untreated: Effect | None = None
+    risk_ratio: Effect | None = None
+    odds_ratio: Effect | None = None
+    # For a continuous outcome, in place of the four above.
+    mean_treated: Effect | None = None
+    mean_untreated: Effect | None = None
 
 
 def variance_parts(
@@ -43,7 +46,8 @@ def variance_parts(
 
     with s_h² the sample variance of the gradient φ in group h, which has n_h people and m_h
     results. This is R's `survey::twophase`. The second part is NaN if a group that is not wholly
-    tested has a single result, since one value has no sample variance.
+    tested has a single result, since one value has no sample variance. Where cases and controls
+    were sampled apart, the first part is the sum of each one's own.
     """
     a = cohort.shares
     within = backdoor.spread(q, gradient)
@@ -53,9 +57,9 @@ def variance_parts(
     from_tests = per_group.sum(axis=(-2, -1))
     if cohort.unlimited:
         return np.zeros_like(from_tests), from_tests
-    p = a[..., None] * q
-    centred = gradient - backdoor.total(p * gradient)[..., None, None, None]
-    return backdoor.total(p * centred**2) / cohort.sizes.sum(axis=(-2, -1)), from_tests
+    means = (q * gradient).sum(axis=-1)
+    between = (means - cohort.sampled_with(a * means) / cohort.sampled_with(a)) ** 2
+    return (a * cohort.each * (within + between)).sum(axis=(-2, -1)), from_tests
 
 
 def overall_effects(moves: Moves, q: Floats) -> Effects:
@@ -96,7 +100,7 @@ def stratum_effects(
 ) -> list[Effect | None]:
     """Each stratum's own ATE; None where it has an empty arm."""
     # The strata become a batch of separate one-stratum studies.
-    apart, q, revealed = replace(cohort, sizes=cohort.sizes[:, None]), q[:, None], revealed[:, None]
+    apart, q, revealed = cohort.apart, q[:, None], revealed[:, None]
     fitted = backdoor.fit(apart.shares[..., None] * q)
     parts = variance_parts(apart, q, revealed.sum(axis=-1), backdoor.ate_gradient(fitted))
     columns = fitted.ate, parts[0] + parts[1], *Moves(apart, revealed, delta).ate_span()

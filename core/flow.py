@@ -26,6 +26,7 @@ class Flow:
     ordered: int
     failed: int
     tested: int
+    censored: int = 0
 
     @classmethod
     def of(cls, cohort: Cohort, tests: Tests) -> Self:

@@ -69,8 +69,7 @@ class Moves:
         self._levels = [(q, self._with(self.a * q)) for q in share_limits(self.q, self.tested, z)]
         self._groups = []
         if not cohort.unlimited:
-            people = cohort.sizes.sum(axis=(-2, -1), keepdims=True)[..., None]
-            self._groups = [(a, self._with(a * self.q)) for a in share_limits(self.a, people, z)]
+            self._groups = [(a, self._with(a * self.q)) for a in self._group_limits(z)]
 
     @cached_property
     def ate(self) -> Figure:
@@ -119,7 +118,7 @@ class Moves:
         """
         lacking = self._columns(self.p + self._mate, np.ones_like(self.a)) == 0
         # The shares of a group sum to 1, so their shifts overlap: with two, each counts in part.
-        weight = np.sqrt(1 - self._columns(self.q, self.a))
+        weight = np.sqrt(1 - self._columns(self.q, self._sampled[..., None]))
         shifts = figure.at_low - figure.centre, figure.at_high - figure.centre
         ends = []
         for sign, farthest in ((-1, np.minimum(*shifts)), (1, np.maximum(*shifts))):
@@ -165,6 +164,20 @@ class Moves:
         bias = by_cell[..., :2, :] + by_cell[..., 2:, :]
         return Fit(f.prevalence, f.treated, f.mu0 - bias[..., :1, :], f.mu1 - bias[..., 1:, :])
 
+    @cached_property
+    def _sampled(self) -> Floats:
+        """Each group's share of the people who were sampled together with it."""
+        return np.asarray(self.cohort.sizes / self.cohort.sampled_with(self.cohort.sizes))
+
+    def _group_limits(self, z: float) -> list[Floats]:
+        """Limits for the sample's shares, turned into the population's."""
+        cohort, a = self.cohort, self.a[..., 0]
+        people, whole = cohort.sampled_with(cohort.sizes), cohort.sampled_with(a)
+        # A person of the group against one of the others.
+        tilt = ratio(cohort.each * (people - cohort.sizes), (whole - a) * (self._sampled < 1), 1.0)
+        limits = share_limits(self._sampled, people, z)
+        return [(whole * tilt * share / (tilt * share + 1 - share))[..., None] for share in limits]
+
     def _with(self, cells: Floats) -> Fit:
         """For each cell, its level's probabilities if that cell alone took the new value."""
         f, change = self.fitted, cells - self.p
@@ -184,10 +197,12 @@ class Moves:
         other_levels = self.a * ratio(mean - by_level, 1 - self.q)
         shifts = [terms(f) - before - (q - self.q) * other_levels for q, f in self._levels]
         if self._groups:
-            other_groups = ratio(_kept(self.a * mean) - self.a * mean, 1 - self.a)
+            own, rest = (self.a * mean)[..., 0], self.cohort.sampled_with
+            others = (rest(self.a[..., 0]) - self.a[..., 0]) * (self._sampled < 1)
+            other_groups = ratio(rest(own) - own, others)[..., None]
             for side, (a, f) in enumerate(self._groups):
-                own = (terms(f) - before).sum(axis=-1, keepdims=True)
-                shifts[side] = self._columns(shifts[side], own - (a - self.a) * other_groups)
+                direct = (terms(f) - before).sum(axis=-1, keepdims=True)
+                shifts[side] = self._columns(shifts[side], direct - (a - self.a) * other_groups)
         centre = _kept(before)
         unbiased = (_kept(terms(f)) for f in (self.refilled, self.straightened))
         return Figure(centre, centre + shifts[0], centre + shifts[1], *unbiased)

@@ -139,6 +139,6 @@ def bounds_notice(design: Design) -> Notice:
     else:
         reason = (
             "The paper has no bounds for adaptive. upper is null where an arm lacks a level, and "
-            "finite where the cohort is unlimited or too small for the theorem."
+            "finite where the cohort is unlimited, sampled by outcome or too small for the theorem."
         )
     return Notice("bounds_missing", f"{reason} Plan with budget_needed, not with the bounds.")

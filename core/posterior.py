@@ -1,5 +1,7 @@
 """What is known of the true table: the draws behind every prediction."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from core.tables import Cohort, Floats, Ints, batched, ratio, repeated
@@ -46,7 +48,7 @@ def draw_a(cohort: Cohort, draws: int, rng: np.random.Generator) -> Floats:
     """The population's P(x, y, t). An empty group counts as half a person: rare, not impossible."""
     if cohort.unlimited:
         return repeated(cohort.shares, draws)
-    return Cohort(_gammas(np.maximum(cohort.sizes, 0.5), draws, rng)).shares
+    return replace(cohort, sizes=_gammas(np.maximum(cohort.sizes, 0.5), draws, rng)).shares
 
 
 def _gammas(alpha: Floats, draws: int, rng: np.random.Generator) -> Floats:

@@ -23,15 +23,39 @@ _ENDLESS = 2.0**48
 
 @dataclass(frozen=True)
 class Cohort:
-    """Everyone's outcome and treatment: head counts, or probabilities if `unlimited`."""
+    """Everyone's outcome and treatment: head counts, or probabilities if `unlimited`.
+
+    `weights` is how many of the population a person in each group stands for. With `prevalence`,
+    cases and controls were sampled apart, from a population with that risk.
+    """
 
     sizes: Floats
     unlimited: bool = False
+    weights: Floats | float = 1.0
+    prevalence: float | None = None
 
     @property
     def shares(self) -> Floats:
-        """P(x, y, t), the paper's a."""
-        return np.asarray(self.sizes / self.sizes.sum(axis=(-2, -1), keepdims=True))
+        """The population's P(x, y, t), the paper's a."""
+        if self.prevalence is None:
+            weighted = self.sizes * self.weights
+            return np.asarray(weighted / self.sampled_with(weighted))
+        return np.asarray(self.sizes * self.each)
+
+    @property
+    def each(self) -> Floats:
+        """The share of the population that one person of each group stands for."""
+        each = self.weights / self.sampled_with(self.sizes * self.weights)
+        if self.prevalence is None:
+            return np.asarray(each)
+        return np.asarray(each * np.repeat([1 - self.prevalence, self.prevalence], 2))
+
+    def sampled_with(self, figure: Floats) -> Floats:
+        """For each group, a figure's sum over the groups that were sampled together with it."""
+        if self.prevalence is None:
+            return np.asarray(figure.sum(axis=(-2, -1), keepdims=True))
+        groups = figure.sum(axis=-2, keepdims=True)
+        return np.asarray(groups + groups[..., [1, 0, 3, 2]])
 
     @property
     def capacity(self) -> Floats:
@@ -41,7 +65,18 @@ class Cohort:
     @property
     def pooled(self) -> "Cohort":
         """The strata taken together."""
-        return replace(self, sizes=self.sizes.sum(axis=-2, keepdims=True))
+        sizes, weighted = (
+            n.sum(axis=-2, keepdims=True) for n in (self.sizes, self.sizes * self.weights)
+        )
+        return replace(self, sizes=sizes, weights=ratio(weighted, sizes, 1.0))
+
+    @property
+    def apart(self) -> "Cohort":
+        """The strata as a batch of cohorts of their own."""
+        if len(self.sizes) == 1:
+            return replace(self, sizes=self.sizes[None])
+        weights = np.broadcast_to(self.each, self.sizes.shape)
+        return Cohort(self.sizes[:, None], self.unlimited, weights[:, None])
 
     def tested_share(self, tested: Floats) -> Floats:
         """m / n for each group."""

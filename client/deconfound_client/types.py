@@ -59,6 +59,7 @@ class Flow(TypedDict):
     in_file: int | None
     left_out: int | None
     repeated: int | None
+    censored: int
     in_cohort: int | None
     unavailable: int
     ordered: int
@@ -83,6 +84,7 @@ class Estimate(TypedDict):
     estimator: str
     levels: list[str]
     labels: dict[str, str]
+    outcome_prevalence: float | None
     revealed: dict[str, list[int]]
     warnings: list[WarningMessage]
 
@@ -154,6 +156,7 @@ class CohortReceipt(TypedDict):
     known_results: int
     values: dict[str, dict[str, int]] | None
     columns: list[dict[str, Any]]
+    outcome: dict[str, Any] | None
     labels: dict[str, str]
     dry_run: bool
     warnings: list[WarningMessage]

@@ -95,7 +95,7 @@ class Analysis:
     def estimate(self, other_doubts: Sequence[Notice] = (), reviewed: bool = True) -> Estimate:
         """Without `reviewed` the figures are the same, and the model's own doubts are left out."""
         if self.fitted is None:
-            return estimate.without_results(self.design, self.tests, other_doubts)
+            return estimate.without_results(self.design, self.tests, self.people, other_doubts)
         found = self.review if reviewed else None
         doubts, remarks = (found.doubts, found.remarks) if found else ([], [])
         return estimate.estimate(
@@ -138,6 +138,7 @@ class Analysis:
         # A model needs no results in each cell of a table, and adaptive finds the cases itself.
         moot = {"not_predicted", "bounds_missing", "too_many_levels"}
         moot |= {"cases_untested"} if design.policy == "adaptive" else set()
+        moot |= {"loose_target", "cases_untested"} if self.people.continuous else set()
         notices = [notice for notice in by_counts.notices if notice.code not in moot]
         plan = Plan(policies, Bounds(), by_counts.assumption, notices)
         if not predict:

@@ -11,14 +11,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.tables import Bools, Floats, Ints
+from core.people.columns import Columns
+from core.tables import Bools, Cohort, Floats, Ints
 
 
 @dataclass(frozen=True)
 class People:
     """A cell is 4 × stratum + group. `weight` is how many of the population each stands for.
 
-    The columns are centred and scaled: first `adjusted` confounders, and then the proxies.
+    The columns are centred and scaled: first `adjusted` confounders, then the proxies, and last
+    `derived` ones that only help to predict Z. `by_outcome` says that cases and controls were
+    sampled apart, `censoring` is that part of the weight, and a thinned cohort has `stands_for`.
     """
 
     cell: Ints
@@ -27,6 +30,11 @@ class People:
     columns: Floats
     adjusted: int
     strata: int = 1
+    continuous: bool = False
+    derived: int = 0
+    by_outcome: bool = False
+    censoring: Floats | None = None
+    stands_for: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -49,6 +57,22 @@ class People:
     def stratum_slices(self) -> list[slice]:
         pairs = zip(self.arms[::2], self.arms[1::2], strict=True)
         return [slice(untreated.start, treated.stop) for untreated, treated in pairs]
+
+    @property
+    def given(self) -> int:
+        """How many of the columns are the roster's own."""
+        return len(self.columns) - self.derived
+
+    @cached_property
+    def censoring_scores(self) -> list[tuple[Floats, Floats, Bools]]:
+        """For each arm: a constant and the confounders, the inverse of Σ (w − 1) x x', and who."""
+        assert self.censoring is not None
+        lost = (self.censoring - 1) * (1 if self.stands_for is None else self.stands_for)
+        found = []
+        for arm in (self.treated == 0, self.treated == 1):
+            x = np.vstack([np.ones(arm.sum()), self.columns[: self.adjusted, arm]])
+            found.append((x, np.linalg.inv((x * lost[arm]) @ x.T + np.eye(len(x))), arm))
+        return found
 
     def by_cell(self, figure: Floats | None = None) -> Floats:
         """The sum of a figure, or the number of people, in the shape (strata, 4)."""
@@ -73,6 +97,8 @@ class People:
             outcome=self.outcome[kept],
             weight=self.weight[kept] * stands_for,
             columns=self.columns[:, kept],
+            censoring=None if self.censoring is None else self.censoring[kept],
+            stands_for=stands_for,
         )
         return few, kept, stands_for
 
@@ -98,3 +124,34 @@ def in_order(cell: Ints) -> Ints:
 
 def _arm(cell: Ints) -> Ints:
     return 2 * (cell // 4) + cell % 2
+
+
+def assemble(
+    cell: Ints,
+    columns: Columns,
+    cohort: Cohort,
+    outcome: Floats | None = None,
+    weight: Floats | None = None,
+    censoring: Floats | None = None,
+) -> People:
+    """`outcome` is given if it is continuous. `weight` includes that for `censoring`."""
+    weight = np.ones(len(cell)) if weight is None else weight
+    # A quantity, and a weight, may say more of Z than the group does.
+    hints = [each for each in (outcome, np.log(weight)) if each is not None and np.ptp(each) > 0]
+    derived = [(each - each.mean()) / each.std() for each in hints]
+    if cohort.prevalence is not None:
+        case = cell % 4 // 2
+        shares = np.array([1 - cohort.prevalence, cohort.prevalence])
+        weight = weight * (len(cell) * shares / np.bincount(case, weight))[case]
+    return People(
+        cell,
+        (cell % 4 // 2).astype(np.float64) if outcome is None else outcome,
+        weight,
+        np.vstack([columns.values, *derived]) if derived else columns.values,
+        columns.adjusted,
+        len(cohort.sizes),
+        continuous=outcome is not None,
+        derived=len(derived),
+        by_outcome=cohort.prevalence is not None,
+        censoring=censoring,
+    )

@@ -10,12 +10,18 @@ from core.design import Design, Tests
 from core.diagnostics import describe_levels, doubts, empty_arm_notices, unseen_level_notices
 from core.effects import EDGE, Effect, Effects, as_difference, as_ratio, as_risk
 from core.estimate import Estimate, waiting, zero_cell_notices
+from core.people.cohort import People
 from core.people.full_data import Adjustment, Estimand
 from core.people.two_phase import Assessed, Fitted
 from core.tables import Names, Notice, by_arm
 
 # A model's risks only tend to 0 or 1. Under this many people's worth, one is taken to be there.
 NO_ONE = 1e-3
+_NOT_A_RISK = Notice(
+    "not_a_risk",
+    "The outcome is a quantity, so risks, their ratios and the E-value are null. The effects are "
+    "differences of means, in the outcome's own unit.",
+)
 
 
 def pooled(design: Design, tests: Tests) -> tuple[Design, Tests]:
@@ -29,9 +35,27 @@ def can_be_fitted(design: Design, tests: Tests) -> bool:
     return bool(((together.revealed.sum(axis=-1) > 0) | (whole.cohort.sizes == 0)).all())
 
 
-def without_results(design: Design, tests: Tests, other_doubts: Sequence[Notice]) -> Estimate:
+def without_results(
+    design: Design, tests: Tests, people: People, other_doubts: Sequence[Notice]
+) -> Estimate:
     found = waiting(*pooled(design, tests), [*empty_arm_notices(design), *other_doubts])
-    return replace(found, strata=[None] * len(design.cohort.sizes))
+    found = replace(found, strata=[None] * len(design.cohort.sizes))
+    if not people.continuous:
+        return found
+    sums, sizes = (
+        by_arm(people.by_cell(n).sum(axis=0))
+        for n in (people.weight * people.outcome, people.weight)
+    )
+    # The range if nobody's other outcome lies beyond those seen.
+    seen, shares = float(np.diff(sums)[0] / sizes.sum()), sizes / sizes.sum()
+    low, high = float(people.outcome.min()), float(people.outcome.max())
+    possible = seen + low * shares[0] - high * shares[1], seen + high * shares[0] - low * shares[1]
+    return replace(found, unadjusted=float(np.diff(sums / sizes)[0]), possible_range=possible)
+
+
+def differences(people: People) -> Callable[[float], float]:
+    """A difference of risks is kept within ±1."""
+    return float if people.continuous else as_difference
 
 
 def estimate(
@@ -43,7 +67,7 @@ def estimate(
     remarks: Sequence[Notice] = (),
 ) -> Estimate:
     """`other_doubts` make it provisional, and `remarks` do not."""
-    people, found = fitted.people, without_results(design, tests, ())
+    people, found = fitted.people, without_results(design, tests, fitted.people, ())
     ate = fitted.assess(fitted.full.effect(adjustment))
     effects = _effects(fitted, adjustment, ate, design.delta, found.possible_range)
     reasons = [*doubts(*pooled(design, tests)), *empty_arm_notices(design), *other_doubts]
@@ -57,7 +81,7 @@ def estimate(
     for stratum, smaller_arm in enumerate(by_arm(design.cohort.sizes).min(axis=-1)):
         if design.names.strata and smaller_arm:
             own = fitted.full.effect_in(stratum, adjustment)
-            strata.append(as_effect(fitted.assess(own), design.delta, as_difference))
+            strata.append(as_effect(fitted.assess(own), design.delta, differences(people)))
         elif design.names.strata:
             strata.append(None)
     levels = []
@@ -66,12 +90,15 @@ def estimate(
         by_level = [people.by_cell(mass * people.weight) for mass in fitted.z.mass]
         table[..., fitted.prediction.levels] = np.stack(by_level, axis=-1)
         levels = describe_levels(design.names, table / table.sum())
+        if people.continuous:
+            levels = [replace(each, risk_treated=None, risk_untreated=None) for each in levels]
+    nulls = [_NOT_A_RISK] if people.continuous else zero_cell_notices(effects)
     unseen = unseen_level_notices(design.names, tests.revealed)
     return replace(
         found,
         status="provisional" if reasons else "ready",
         strata=strata,
-        notices=[*reasons, *remarks, *unseen, *zero_cell_notices(effects)],
+        notices=[*reasons, *remarks, *unseen, *nulls],
         effects=effects,
         levels=levels,
         variance=(ate.cohort, ate.untested),
@@ -99,26 +126,31 @@ def _effects(
 ) -> Effects:
     risks = [fitted.full.risk(arm, adjustment) for arm in (0, 1)]
     untreated, treated = (fitted.assess(risk) for risk in risks)
-    r0, r1 = untreated.value, treated.value
+    r0, r1, back = untreated.value, treated.value, differences(fitted.people)
+    on_treated = fitted.assess(fitted.full.effect_on_treated(adjustment))
+    effects = Effects(
+        within(as_effect(ate, delta, back), possible), as_effect(on_treated, delta, back)
+    )
+    if fitted.people.continuous:
+        means = [as_effect(each, delta, float) for each in (untreated, treated)]
+        return replace(effects, mean_untreated=means[0], mean_treated=means[1])
 
     def ratio(value: float, slopes: tuple[float, float]) -> Effect:
         influence = slopes[1] * risks[1].influence - slopes[0] * risks[0].influence
         found = fitted.assess(Estimand(math.log(value), influence))
         return as_effect(found, delta, as_ratio)
 
-    edge = max(NO_ONE / len(fitted.people), EDGE)
+    edge = max(NO_ONE * fitted.people.weight.min() / fitted.people.weight.sum(), EDGE)
     risk_ratio = odds_ratio = None
     if min(r0, r1) > edge:
         risk_ratio = ratio(r1 / r0, (1 / r0, 1 / r1))
         if max(r0, r1) < 1 - edge:
             slopes = 1 / (r0 * (1 - r0)), 1 / (r1 * (1 - r1))
             odds_ratio = ratio(r1 * (1 - r0) / (r0 * (1 - r1)), slopes)
-    on_treated = fitted.assess(fitted.full.effect_on_treated(adjustment))
-    return Effects(
-        ate=within(as_effect(ate, delta, as_difference), possible),
+    return replace(
+        effects,
         risk_treated=as_effect(treated, delta, as_risk),
         risk_untreated=as_effect(untreated, delta, as_risk),
-        att=as_effect(on_treated, delta, as_difference),
         risk_ratio=risk_ratio,
         odds_ratio=odds_ratio,
     )

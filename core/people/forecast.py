@@ -22,6 +22,7 @@ from core.people.cohort import People
 from core.people.completion import Completion
 from core.people.full_data import Adjustment, FullData
 from core.people.predictor import Features
+from core.people.sampling import cohort_variance
 from core.people.two_phase import UNSETTLED, Fitted, leverage, spread
 from core.plan import USUAL_PILOT
 from core.policies import allocate
@@ -117,7 +118,8 @@ class Forecaster:
     def _fails_anyway(self) -> bool:
         """Whether the cohort would be too small even if Z confounded nothing."""
         influence = self.plain.aimed_at(self.design.aim, self.adjustment).influence
-        reach = -ndtri(self.design.delta / 2) * math.sqrt((influence**2 / self.counts).sum())
+        variance = cohort_variance(self.people, self.plain.z.mass, influence)
+        reach = -ndtri(self.design.delta / 2) * math.sqrt(variance)
         return bool(reach > self.design.aim.goal)
 
     def _completions(self) -> Iterator[Completion]:
@@ -143,7 +145,7 @@ class Forecaster:
     def _world(self, z: Completion) -> World:
         full, counts = FullData(self.people, z), self.counts
         figures = full.effect(self.adjustment), full.aimed_at(self.design.aim, self.adjustment)
-        cohort = np.array([((z.mass * f.influence**2) / counts).sum() for f in figures])
+        cohort = np.array([cohort_variance(self.people, z.mass, f.influence) for f in figures])
         variance = np.array([spread(f.influence, z.mass) for f in figures]) / counts**2
         doubt = self._leverage * z.unexplained(counts) * ratio(cohort, cohort[0], 1.0)[:, None]
         return World(cohort, variance, doubt)

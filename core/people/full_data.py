@@ -1,6 +1,6 @@
 """The estimators for a cohort in which Z is known, each with its exact influence values.
 
-`regression` fits Y ~ stratum × T × Z + X and averages both predictions over the cohort.
+`regression` fits Y ~ stratum × T × Z + X, logistic or linear, and averages both predictions.
 `doubly_robust` adds the residuals, each over its arm's chance by T ~ stratum × Z + X.
 """
 
@@ -64,7 +64,7 @@ class FullData:
         people = self.people
         layout = glm.Layout(people.columns[: self._columns], self.z, people.arms)
         start = _tamed(self._smaller.outcome) if self._smaller else None
-        return glm.fit(layout, people.outcome, people.weight, True, start)
+        return glm.fit(layout, people.outcome, people.weight, not people.continuous, start)
 
     @cached_property
     def treatment(self) -> glm.Model:
@@ -93,7 +93,7 @@ class FullData:
 
     def with_proxies(self) -> "FullData":
         """The same, adjusted for the proxies too."""
-        return FullData(self.people, self.z, self._corrected, len(self.people.columns))
+        return FullData(self.people, self.z, self._corrected, self.people.given)
 
     def effect_on_treated(self, adjustment: Adjustment) -> Estimand:
         people, treated, inverse = self.people, self.people.treated, None
@@ -189,4 +189,4 @@ class FullData:
 
 def _tamed(model: glm.Model) -> Floats:
     """A cell that separates among a few people may not among all, and is slow to come back."""
-    return np.clip(model.coefficients, -8, 8)
+    return np.clip(model.coefficients, -8, 8) if model.logistic else model.coefficients

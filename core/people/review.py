@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.design import Design, Tests
-from core.effects import Effect, as_difference
-from core.people.estimate import as_effect
+from core.effects import Effect
+from core.people.estimate import as_effect, differences
 from core.people.full_data import LEAST_CHANCE, Adjustment, FullData
+from core.people.sampling import cohort_variance
 from core.people.two_phase import Assessed, Fitted
 from core.policies import allocate
 from core.tables import Notice, listing, ratio
@@ -60,8 +61,10 @@ class Review:
 def for_covariates(plain: FullData, adjustment: Adjustment, delta: float) -> Effect:
     """The effect adjusted for all but Z, which needs no test."""
     found = plain.effect(adjustment)
-    variance = float(np.vdot(found.influence, found.influence))
-    return as_effect(Assessed(found.value, variance, 0, np.zeros(0)), delta, as_difference)
+    variance = cohort_variance(plain.people, plain.z.mass, found.influence)
+    return as_effect(
+        Assessed(found.value, variance, 0, np.zeros(0)), delta, differences(plain.people)
+    )
 
 
 def review(design: Design, fitted: Fitted, adjustment: Adjustment, names: Sequence[str]) -> Review:
@@ -71,8 +74,8 @@ def review(design: Design, fitted: Fitted, adjustment: Adjustment, names: Sequen
     }
     ate, overlap = both[adjustment], _overlap(fitted.full)
     return Review(
-        as_effect(both["regression"], design.delta, as_difference),
-        as_effect(both["doubly_robust"], design.delta, as_difference),
+        as_effect(both["regression"], design.delta, differences(fitted.people)),
+        as_effect(both["doubly_robust"], design.delta, differences(fitted.people)),
         overlap,
         _balance(fitted.full, names),
         _explained(fitted),
@@ -143,7 +146,10 @@ def _tests_saved(design: Design, fitted: Fitted, adjustment: Adjustment, ate: As
 
 def _differs(difference: Assessed, ate: Assessed) -> bool:
     return abs(difference.value) > max(
-        CLEAR * difference.standard_error, MATERIAL * ate.standard_error, 1e-6
+        CLEAR * difference.standard_error,
+        MATERIAL * ate.standard_error,
+        1e-6 * abs(ate.value),
+        1e-9,
     )
 
 
@@ -175,6 +181,8 @@ def _carriers(fitted: Fitted, adjustment: Adjustment, ate: Assessed) -> Iterator
 
 def _weak_fit(full: FullData) -> Iterator[Notice]:
     people, mass = full.people, full.outcome.mass
+    if people.continuous:
+        return
     certain = sum(float(mass[np.abs(mean - 0.5) > 0.5 - 1e-4].sum()) for mean in full.means)
     if (share := certain / (2 * mass.sum())) > SEPARATED:
         yield Notice(
@@ -204,7 +212,7 @@ def _poor_overlap(overlap: Overlap) -> Iterator[Notice]:
 
 def _confounding_proxies(fitted: Fitted, ate: Assessed, names: Sequence[str]) -> Iterator[Notice]:
     people = fitted.people
-    if people.adjusted == len(people.columns):
+    if people.adjusted == people.given:
         return
     wider = fitted.full.with_proxies().effect("regression")
     difference = fitted.assess(wider - fitted.full.effect("regression"))

@@ -21,6 +21,7 @@ from scipy.special import stdtrit
 from core.people.cohort import Results
 from core.people.full_data import Estimand, FullData
 from core.people.predictor import complete, learn
+from core.people.sampling import cohort_variance
 from core.tables import Floats, ratio
 
 # Over the number of results: the variance left in Z's log odds ratios, per standard deviation.
@@ -66,6 +67,11 @@ def leverage(plain: FullData) -> Floats:
     untreated, treated = (model.slope(mean) for mean in plain.means)
     by_treatment = (1 - own) / own * model.residual
     by_outcome = (2 * people.treated - 1) / own * model.slope(model.fitted) - treated + untreated
+    if people.continuous:
+        # A slope is about as unsettled, in half the residuals' deviation, as a log odds ratio.
+        by_outcome = (
+            by_outcome * math.sqrt(np.average(model.residual[0] ** 2, weights=people.weight)) / 2
+        )
     return np.asarray(
         (by_treatment**2 + by_outcome**2)[0] * (people.weight / people.weight.sum()) ** 2
     )
@@ -100,7 +106,7 @@ class Fitted:
         return added / cohort if cohort else 0.0
 
     def cohort_variance(self, figure: Estimand) -> float:
-        return float(np.einsum("kn,kn,kn->", self.z.mass, figure.influence, figure.influence))
+        return cohort_variance(self.people, self.z.mass, figure.influence)
 
     def assess(self, figure: Estimand) -> Assessed:
         odds, cohort = self.odds[self.results.who], self.cohort_variance(figure)

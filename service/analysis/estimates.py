@@ -53,6 +53,8 @@ class Effects(BaseModel):
     risk_ratio: Effect | None = None
     odds_ratio: Effect | None = None
     e_value: EValue | None = None
+    mean_treated: Effect | None = Field(None, description="For a continuous outcome only.")
+    mean_untreated: Effect | None = None
 
 
 class StratumEstimate(BaseModel):
@@ -92,6 +94,7 @@ class Flow(BaseModel):
     in_file: int | None = Field(description="Null without a roster, or if it was not kept.")
     left_out: int | None = Field(description="Rows dropped by `skip_bad_rows`. Null likewise.")
     repeated: int | None = Field(description="Those of them that only repeat a row that was kept.")
+    censored: int = Field(0, description="Before the horizon. They are not in the cohort.")
     in_cohort: int | None = Field(description="Null with `probabilities`.")
     unavailable: int = Field(description="Marked so, and without a result.")
     ordered: int = Field(description="In waves, and not cancelled.")
@@ -121,6 +124,7 @@ class Estimate(BaseModel):
     estimator: Estimator
     levels: list[str]
     labels: Labels
+    outcome_prevalence: float | None = Field(None, description="If one was assumed.")
     revealed: RevealedTotals
     warnings: list[WarningMessage]
 
@@ -132,7 +136,7 @@ def estimate(request: EstimateRequest) -> Estimate:
         raise InvalidInput.at("revealed", "Give the results: for each group, a count by level.")
     if cohort is None:
         # The paper's baseline is a cohort of just the tested.
-        cohort = Cohort(revealed.sum(axis=-1))
+        cohort = request.as_sampled(Cohort(revealed.sum(axis=-1)))
         require_both_arms(cohort.sizes, "revealed")
     design = Design(cohort, names, estimator=request.estimator, delta=request.delta)
     tests = Tests.of(design, revealed)
@@ -172,6 +176,7 @@ def present(
         estimator=design.estimator,
         levels=list(design.names.levels),
         labels=labels,
+        outcome_prevalence=design.cohort.prevalence,
         revealed=RevealedTotals.of(np.sum(tests.revealed, axis=0)),
         warnings=warnings_of(found.notices),
     )

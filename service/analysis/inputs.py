@@ -125,6 +125,22 @@ class TableFields(CohortFields):
     delta: Delta = Field(0.05, description="The chance of a miss; intervals cover 1 - delta.")
     estimator: Annotated[Estimator, AnyCase] = "plugin"
     labels: Labels = Labels()
+    outcome_prevalence: float | None = Field(
+        None,
+        strict=True,
+        ge=1e-9,
+        le=1 - 1e-9,
+        description="The population's risk, if the cohort was sampled by outcome.",
+    )
+
+    def cohort(self) -> Cohort | None:
+        cohort = super().cohort()
+        return self.as_sampled(cohort) if cohort else None
+
+    def as_sampled(self, cohort: Cohort) -> Cohort:
+        if self.outcome_prevalence and not cohort.sizes.sum(axis=0).reshape(2, 2).any(axis=1).all():
+            raise InvalidInput.at("outcome_prevalence", "The cohort needs cases and controls.")
+        return replace(cohort, prevalence=self.outcome_prevalence)
 
     def level_names(self) -> tuple[str, ...]:
         if self.confounders is None:

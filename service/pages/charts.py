@@ -47,7 +47,7 @@ def by_wave(points: Sequence[HistoryPoint], unadjusted: float) -> Markup:
             capsize=4,
             label="Adjusted, with interval",
         )
-        axes.set(xlabel="Results", ylabel="Risk difference", xlim=(0, 1.08 * max(results)))
+        axes.set(xlabel="Results", ylabel="Effect", xlim=(0, 1.08 * max(results)))
         axes.margins(y=0.12)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
@@ -66,7 +66,7 @@ def forest(strata: Sequence[StratumEstimate], overall: Estimate) -> Markup:
             )
         names = [each.name if len(each.name) <= 24 else f"{each.name[:23]}…" for each in strata]
         axes.set_yticks(places, [*names, "Overall"])
-        axes.set(xlabel="Risk difference", ylim=(len(rows) - 0.4, -0.6))
+        axes.set(xlabel="Effect", ylim=(len(rows) - 0.4, -0.6))
 
     return _svg(draw, 1.1 + 0.26 * len(strata))
 

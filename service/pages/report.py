@@ -42,6 +42,8 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
         "estimate": estimate,
         "columns": (study.row.people or {}).get("columns", []),
         "waves": _waves(ordered, study) if ordered else None,
+        "outcome": study.outcome,
+        "continuous": study.continuous,
         "unlimited": cohort.unlimited,
         "groups": {
             group: {name: table[:, h].sum() for name, table in columns.items()}

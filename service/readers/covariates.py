@@ -25,7 +25,11 @@ class CovariateColumn:
     Plain numbers are kept as numbers. Any other text is kept once, with a code for each cell.
     """
 
-    def __init__(self, name: str, role: Role, kind: Kind | None, missing: frozenset[str]) -> None:
+    def __init__(
+        self, name: str, role: Role, kind: Kind | None, missing: frozenset[str], cure: str = ""
+    ) -> None:
+        """A `cure` for a stray word marks a quantity, whose scale matters."""
+        self._cure = cure
         self.name, self.role, self.kind, self._missing = name, role, kind, missing
         self._numbers: list[Floats] = []
         self._codes: list[NDArray[np.int32] | None] = []
@@ -67,7 +71,7 @@ class CovariateColumn:
         words = is_word[codes]
         if self.kind == "category" or (not self.kind and 2 * words.sum() > (~absent[codes]).sum()):
             return self._categories(values, codes, texts)
-        cure = f"If the column holds categories, pass category_column={self.name}"
+        cure = self._cure or f"If the column holds categories, pass category_column={self.name}"
         self._refuse(
             words,
             codes,
@@ -75,7 +79,8 @@ class CovariateColumn:
             f"is not a number. {cure}; if it marks a missing value, pass it as missing_value.",
         )
         style = numbers.Style.of([*texts, *self._sample])
-        if not self._sample and all("," in t for t, each in zip(texts, read, strict=True) if each):
+        commas = all("," in text for text, each in zip(texts, read, strict=True) if each)
+        if commas and not (self._sample or self._cure):
             # Either reading of such a column gives the same model: they differ by a factor.
             style = style if style.marks else numbers.Style(frozenset(","))
         settled = [style.value(each) if each else np.nan for each in read]

@@ -1,53 +1,32 @@
 """A roster from a table with a row for each sample, held in arrays so that millions fit."""
 
 from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.people.columns import Covariate, Kind, Role
+from core.people.columns import Covariate
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
-from service.readers.covariates import CovariateColumn
 from service.readers.roster_columns import Coding, Stratifier
+from service.readers.roster_options import (
+    OUTCOME_COLUMNS,
+    TREATMENT_COLUMNS,
+    Quantity,
+    RosterOptions,
+)
 from service.readers.source import Source
 from service.readers.table import ID_COLUMNS, Header, Table, open_table
 from service.readers.values import MISSING, UNKNOWN, binary, identifier, plain
 from service.readers.workbook import TOO_MANY_ROWS
 
-OUTCOME_COLUMNS = ("outcome", "y")
-TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
-COLUMN_OPTIONS = "adjust_column", "proxy_column", "category_column", "spline_column"
 _PIECE = 50_000
 _REMEMBERED = 100_000
 _NO_IDS = MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"}
-_NO_ROLE = "must also be named as an adjust_column or a proxy_column"
 _LEAVE_OUT = "To leave such rows out, pass skip_bad_rows=true."
-
-
-@dataclass(frozen=True)
-class RosterOptions:
-    id_column: str | None = None
-    outcome_column: str | None = None
-    treatment_column: str | None = None
-    outcome_value: Sequence[str] = ()
-    treatment_value: Sequence[str] = ()
-    covariate_column: Sequence[str] = ()
-    adjust_column: Sequence[str] = ()
-    proxy_column: Sequence[str] = ()
-    category_column: Sequence[str] = ()
-    spline_column: Sequence[str] = ()
-    missing_value: Sequence[str] = ()
-    result_column: Sequence[str] = ()
-    unavailable_column: str | None = None
-    skip_bad_rows: bool = False
-    sheet: str | None = None
-    no_result: frozenset[str] = MISSING
 
 
 @dataclass(frozen=True)
@@ -67,12 +46,30 @@ class Roster:
     outcome: Coding
     treatment: Coding
     covariates: list[Covariate]
+    quantities: dict[Quantity, Covariate]
+
+    def only(self, kept: NDArray[np.bool_]) -> "Roster":
+        """These people, and the strata that they are in."""
+        if kept.all():
+            return self
+        places, cells = np.cumsum(kept) - 1, self.cells[kept]
+        present, stratum = np.unique(cells // 4, return_inverse=True)
+        return replace(
+            self,
+            ids=self.ids[kept],
+            cells=4 * stratum + cells % 4,
+            unavailable=self.unavailable[kept],
+            strata=[self.strata[x] for x in present] if self.strata else [],
+            known={int(places[index]): each for index, each in self.known.items() if kept[index]},
+            covariates=[replace(each, values=each.values[kept]) for each in self.covariates],
+            quantities={n: replace(c, values=c.values[kept]) for n, c in self.quantities.items()},
+        )
 
 
 def read(source: Source, options: RosterOptions) -> Roster:
     if source.start.startswith(("{", "[{")):
         raise InvalidInput.at("body", "To send JSON, add `Content-Type: application/json`.")
-    with open_table(source, partial(_lacking, options), options.sheet) as table:
+    with open_table(source, options.lacking, options.sheet) as table:
         return from_table(table, options)
 
 
@@ -80,53 +77,6 @@ def from_table(table: Table, options: RosterOptions) -> Roster:
     reading = _Reading(table.header, options)
     reading.take(table)
     return reading.finish()
-
-
-def _lacking(options: RosterOptions, header: Header) -> list[str]:
-    found = {
-        "id_column": header.has(options.id_column, ID_COLUMNS),
-        "outcome_column": header.has(options.outcome_column, OUTCOME_COLUMNS),
-        "treatment_column": header.has(options.treatment_column, TREATMENT_COLUMNS),
-        "covariate_column": all(map(header.has, options.covariate_column)),
-        **{option: all(map(header.has, getattr(options, option))) for option in COLUMN_OPTIONS},
-        "result_column": all(map(header.has, options.result_column)),
-        "unavailable_column": not options.unavailable_column
-        or header.has(options.unavailable_column),
-    }
-    return [option for option, there in found.items() if not there]
-
-
-def covariate_columns(
-    header: Header, options: RosterOptions, reserved: set[int]
-) -> dict[int, CovariateColumn]:
-    """By place in the row. A column that is named twice counts once."""
-    adjusted, proxies, categories, splines = (
-        {header.index(name): None for name in getattr(options, option)} for option in COLUMN_OPTIONS
-    )
-    reserved |= {header.index(name) for name in options.result_column}
-    for option, wrong, cause in (
-        ("adjust_column", adjusted.keys() & reserved, "is the id, outcome, treatment or result"),
-        ("proxy_column", proxies.keys() & reserved, "is the id, outcome, treatment or result"),
-        ("proxy_column", proxies.keys() & adjusted, "is adjusted for, and so predicts Z already"),
-        ("spline_column", splines.keys() & categories, "is also a category_column"),
-        ("category_column", categories.keys() - adjusted - proxies.keys(), _NO_ROLE),
-        ("spline_column", splines.keys() - adjusted - proxies.keys(), _NO_ROLE),
-    ):
-        for index in wrong:
-            raise InvalidInput.at(option, f"Column {header.names[index]!r} {cause}.")
-    roles: dict[int, Role] = {
-        **dict.fromkeys(adjusted, "adjust"),
-        **dict.fromkeys(proxies, "proxy"),
-    }
-    kinds: dict[int, Kind] = {
-        **dict.fromkeys(categories, "category"),
-        **dict.fromkeys(splines, "spline"),
-    }
-    missing = UNKNOWN | set(map(plain, options.missing_value))
-    return {
-        index: CovariateColumn(header.names[index], role, kinds.get(index), missing)
-        for index, role in roles.items()
-    }
 
 
 @dataclass
@@ -151,14 +101,24 @@ class _Reading:
             header.index(options.treatment_column, TREATMENT_COLUMNS),
             *map(header.index, options.covariate_column),
         ]
-        if len({self.sample, *self.columns}) <= len(self.columns):
+        self.quantities = options.quantities(header)
+        own = [
+            self.sample,
+            *self.columns,
+            *(at for n, (at, _) in self.quantities.items() if n != "outcome"),
+        ]
+        if len(set(own)) < len(own):
             raise InvalidInput.at(
-                "body", "Id, outcome, treatment and covariates each need their own column."
+                "body",
+                "Id, outcome, treatment, time, weight and strata each need their own column.",
             )
         self.outcome = Coding("outcome", self.names[self.columns[0]], options.outcome_value)
         self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
-        coded = frozenset(map(plain, options.missing_value))
-        self.covariates = covariate_columns(header, options, {self.sample, *self.columns[:2]})
+        coded = options.coded_missing
+        self.covariates = options.covariates(header, {self.sample, *self.columns[:2]})
+        self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
+        if "outcome" in self.quantities:
+            self.columns[0] = self.columns[1]
         self.missing = [
             *(
                 (UNKNOWN - set(map(plain, wanted))) | coded
@@ -183,8 +143,8 @@ class _Reading:
         width, sample, describing = len(self.names), self.sample, itemgetter(*self.columns)
         has_extras = bool(self.results) or self.unavailable_column is not None
         # Two indexes at least, so that it always gives a tuple.
-        cut = itemgetter(*self.covariates, sample, sample) if self.covariates else None
-        piece = 5 * _PIECE // max(len(self.covariates), 5)
+        cut = itemgetter(*(at for at, _ in self.whole), sample, sample) if self.whole else None
+        piece = 5 * _PIECE // max(len(self.whole), 5)
         remembered: dict[tuple[str, ...], int] = {}
         ids: list[str] = []
         for number, row in table.rows:
@@ -221,9 +181,14 @@ class _Reading:
         self.pieces.clear()
         unavailable = np.zeros(len(ids), dtype=np.bool_)
         unavailable[np.array(self.unavailable)] = True
-        covariates = [each.finish(self.rows) for each in self.covariates.values() if len(ids)]
-        facts = [cells * 2 + unavailable, *(each.values for each in covariates)]
-        kept = self._unrepeated(ids, facts)
+        if not len(ids):
+            self.covariates, self.quantities = [], {}
+        covariates = [each.finish(self.rows) for _, each in self.covariates]
+        quantities = {name: each.finish(self.rows) for name, (_, each) in self.quantities.items()}
+        facts = [cells * 2 + unavailable, *(c.values for c in (*covariates, *quantities.values()))]
+        kept, left_out = self._unrepeated(ids, facts), self.incomplete.total
+        for name, column in quantities.items():
+            kept &= self._usable(name, column)
         skippable = [] if self.options.skip_bad_rows else [self.incomplete, self.repeated]
         faults = [self.fatal, *skippable]
         if total := sum(each.total for each in faults):
@@ -231,25 +196,25 @@ class _Reading:
             raise InvalidInput.listing(listed, total)
         if not kept.any():
             raise InvalidInput.at("body", "The roster has a header and no usable rows.")
-        places = np.cumsum(kept) - 1
-        known = {int(places[index]): each for index, each in self.known.items() if kept[index]}
-        strata, cells = self.stratifier.in_order(cells[kept])
-        left_out = self.incomplete.total + int((~kept).sum())
-        repeated = sum(bool(kept[first]) for first in self.originals)
-        if not kept.all():
-            ids, covariates = ids[kept], [replace(c, values=c.values[kept]) for c in covariates]
-        return Roster(
-            ids,
-            cells,
-            unavailable[kept],
-            strata,
-            known,
-            left_out,
-            repeated,
-            self.outcome,
-            self.treatment,
-            covariates,
+        strata, cells = self.stratifier.in_order(cells)
+        lost = left_out + int((~kept).sum()), sum(bool(kept[first]) for first in self.originals)
+        columns = self.outcome, self.treatment
+        everyone = Roster(
+            ids, cells, unavailable, strata, self.known, *lost, *columns, covariates, quantities
         )
+        return everyone.only(kept)
+
+    def _usable(self, name: Quantity, column: Covariate) -> NDArray[np.bool_]:
+        values, missing = column.values, np.isnan(column.values)
+        for index in np.flatnonzero(missing).tolist():
+            self.incomplete.add(
+                f"The value is missing. {_LEAVE_OUT}", self.rows[index], column.name
+            )
+        wrong = {"outcome": missing & False, "time": values < 0, "weight": values <= 0}[name]
+        cause = "A time cannot be negative." if name == "time" else "A weight must be above 0."
+        for index in np.flatnonzero(wrong).tolist():
+            self.fatal.add(cause, self.rows[index], column.name)
+        return ~missing
 
     def _pack(self, ids: list[str]) -> None:
         if len(self.rows) > limits.ROWS:
@@ -257,9 +222,7 @@ class _Reading:
         self.hashes.extend(map(hash, ids))
         self.pieces.append(np.array(ids, dtype=np.dtypes.StringDType()))
         ids.clear()
-        for column, cells in zip(
-            self.covariates.values(), zip(*self.cut, strict=True), strict=False
-        ):
+        for (_, column), cells in zip(self.whole, zip(*self.cut, strict=True), strict=False):
             column.take(cells)
         self.cut.clear()
 
@@ -287,7 +250,8 @@ class _Reading:
                     f"The value is missing. {_LEAVE_OUT}", number, self.names[column]
                 )
                 return None
-        y, t = self.outcome.read(number, values[0]), self.treatment.read(number, values[1])
+        y = 0 if "outcome" in self.quantities else self.outcome.read(number, values[0])
+        t = self.treatment.read(number, values[1])
         if y is None or t is None:
             return None
         return 4 * self.stratifier.read(values[2:]) + 2 * y + t
@@ -326,7 +290,6 @@ class _Reading:
         return kept
 
     def _facts(self, index: int, facts: list[NDArray[Any]]) -> tuple[list[str], list[str]]:
+        results = self.known[index][1] if index in self.known else []
         # As text, so that a missing value equals another.
-        return [str(each[index]) for each in facts], self.known[index][
-            1
-        ] if index in self.known else []
+        return [str(each[index]) for each in facts], results

@@ -16,7 +16,8 @@ from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import Counts, Labels, warnings_of
 from service.readers import roster as roster_reader
-from service.readers.roster import COLUMN_OPTIONS, Roster, RosterOptions
+from service.readers.roster import Roster
+from service.readers.roster_options import COLUMN_OPTIONS, RosterOptions
 from service.readers.source import Upload, opened
 from service.readers.values import plain
 from service.results.reconcile import Report
@@ -24,19 +25,22 @@ from service.results.recording import Batch, record
 from service.results.schemas import ResultQuery
 from service.rosters import from_json
 from service.rosters.columns import column_notices, describe
+from service.rosters.outcomes import settle
 from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, ValuesRead
 from service.storage import audit, ledger, people, samples, studies, waves
 from service.storage.ledger import Reading
 from service.storage.samples import Sample, State
 from service.storage.tables import FAILED
 from service.studies.measure import limit_notices, read_measure, style_of
+from service.studies.outcome import Outcome, weight_notices
 from service.studies.seating import require_within_limits, seat
 from service.studies.spec import StudySpec
 from service.studies.standing import selection_notice
 from service.studies.study import Study, load_open
 
 _NO_COHORT = {"counts": None, "probabilities": None, "strata": None}
-_JSON_OPTIONS = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", *COLUMN_OPTIONS}
+_ROSTER_OPTIONS = *COLUMN_OPTIONS, "outcome_type", "time_column", "horizon", "weight_column"
+_JSON_OPTIONS = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", *_ROSTER_OPTIONS}
 
 
 def put_json(
@@ -47,8 +51,8 @@ def put_json(
     for option in query.model_dump(exclude_defaults=True, exclude=_JSON_OPTIONS):
         raise InvalidInput.at(option, "This option is for a file. Drop it when sending JSON.")
     if request.samples is None:
-        for option in (option for option in COLUMN_OPTIONS if getattr(query, option)):
-            raise InvalidInput.at(option, "Covariates need a roster: give `samples`, or a file.")
+        for option in query.model_dump(exclude_defaults=True, include=set(_ROSTER_OPTIONS)):
+            raise InvalidInput.at(option, "This needs a roster: give `samples`, or a file.")
         return _put_counts(context, study_id, {n: getattr(request, n) for n in _NO_COHORT}, query)
     study = _replaceable(context, study_id)
     confounders = [each.name for each in study.spec.confounders or []]
@@ -68,6 +72,7 @@ def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery
 
 
 def _options(study: Study, query: CohortQuery) -> RosterOptions:
+    query.check()
     given = query.model_dump(include={each.name for each in fields(RosterOptions)})
     words = (each.missing for each in study.spec.interpreters().values())
     return RosterOptions(**given, no_result=frozenset.intersection(*words))
@@ -79,19 +84,14 @@ def _put_counts(
     with context.database.write() as tx:
         study = load_open(tx, study_id)
         study.spec.require_no_measure()
-        spec = study.spec.changed(**cohort)
+        spec = study.spec.changed(**cohort).suited_to(None)
         if study.row.has_roster or spec.stored() != study.spec.stored():
             _require_untested(tx, study)
             if not query.dry_run:
                 samples.clear(tx, study.row.key)
                 people.clear(tx, study.row.key)
-                no_roster = {
-                    "has_roster": False,
-                    "left_out": None,
-                    "repeated": None,
-                    "people": None,
-                }
-                studies.change(tx, study.row.key, spec=spec.stored(), **no_roster)
+                no_roster = dict.fromkeys(("left_out", "repeated", "people", "outcome"))
+                studies.change(tx, study.row.key, spec=spec.stored(), has_roster=False, **no_roster)
                 audit.record(tx, context.caller.name, "put_cohort", study_id)
     return _receipt(spec, query, [])
 
@@ -105,9 +105,11 @@ def _put_roster(
     relabel: bool,
 ) -> CohortReceipt:
     """All that can be is worked out before the write, which holds up other writers."""
-    respecify = _respecifier(roster, relabel)
-    spec, known = respecify(study.spec), _known_results(study, roster, query)
-    by_person, columns = bool(roster.covariates or spec.measure), []
+    settled = settle(roster, query.horizon)
+    roster, outcome = settled.roster, settled.outcome
+    respecify = _respecifier(roster, outcome, relabel)
+    spec, known = respecify(study), _known_results(study, roster, query)
+    by_person, columns = bool(roster.covariates or spec.measure or settled.extras), []
     if by_person:
         require_within_limits(spec, len(roster.ids), roster.covariates)
         columns = describe(roster.covariates, roster.cells)
@@ -117,11 +119,11 @@ def _put_roster(
         seed, seated = study.row.seed, None
         ranks = samples.ranks(seed, roster.ids)
         if by_person:
-            seated = seat(seed, roster.ids, ranks, roster.cells, roster.covariates)
+            seated = seat(seed, roster.ids, ranks, roster.cells, roster.covariates, settled.extras)
         with context.database.write() as tx:
             study = load_open(tx, study.row.id)
             _require_untested(tx, study)
-            spec, key = respecify(study.spec), study.row.key
+            spec, key = respecify(study), study.row.key
             samples.replace_all(
                 tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable
             )
@@ -130,6 +132,7 @@ def _put_roster(
                 seated.store(tx, key)
             facts: dict[str, Any] = {"left_out": roster.left_out, "repeated": roster.repeated}
             facts["people"] = seated and seated.described
+            facts["outcome"] = outcome and outcome.model_dump()
             study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **facts))
             audit.record(
                 tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
@@ -144,6 +147,9 @@ def _put_roster(
     if known:
         notices.append(selection_notice(len(known)))
     notices += column_notices(columns)
+    if outcome:
+        notices += [*outcome.doubts(), *outcome.remarks()]
+        notices += weight_notices(roster.cells, settled.extras, outcome.horizon)
     notices += limit_notices(each.reading.measure for each in known.values() if each.reading)
     if roster.left_out:
         message = f"{roster.left_out:,} rows with an empty value or a repeated id were left out."
@@ -157,11 +163,14 @@ def _put_roster(
         unavailable=int(roster.unavailable.sum()),
         known_results=len(known),
         columns=columns,
+        outcome=outcome,
         values=ValuesRead(outcome=roster.outcome.seen, treatment=roster.treatment.seen),
     )
 
 
-def _respecifier(roster: Roster, relabel: bool) -> Callable[[StudySpec], StudySpec]:
+def _respecifier(
+    roster: Roster, outcome: Outcome | None, relabel: bool
+) -> Callable[[Study], StudySpec]:
     by_cell = np.bincount(roster.cells, minlength=4 * len(roster.strata) or 4)
     sizes = by_cell.reshape(-1, 4).astype(np.float64)
     cohort: dict[str, Any] = {"counts": Counts.of(sizes[0])}
@@ -169,16 +178,22 @@ def _respecifier(roster: Roster, relabel: bool) -> Callable[[StudySpec], StudySp
         named = zip(roster.strata, sizes, strict=True)
         cohort = {"strata": [GuessedStratum(name=name, counts=Counts.of(n)) for name, n in named]}
 
-    def label(old: str, new: str) -> str:
-        """One of the form "column = value" follows the file; one in the user's words stays."""
-        return new[:1000] if relabel and re.fullmatch(".+ = .+", old) else old
+    described = roster.outcome.label
+    if outcome and outcome.type != "binary":
+        by_horizon = f"{described} by {outcome.column} = {outcome.horizon or 0:g}"
+        described = str(outcome.column) if outcome.type == "continuous" else by_horizon
 
-    def respecify(spec: StudySpec) -> StudySpec:
+    def respecify(study: Study) -> StudySpec:
+        def label(old: str, new: str) -> str:
+            """One that an earlier file gave follows this file; one in the user's words stays."""
+            given = re.fullmatch(".+ = .+", old) or (study.outcome and old == study.outcome.column)
+            return new[:1000] if relabel and given else old
+
         labels = Labels(
-            treated=label(spec.labels.treated, roster.treatment.label),
-            outcome=label(spec.labels.outcome, roster.outcome.label),
+            treated=label(study.spec.labels.treated, roster.treatment.label),
+            outcome=label(study.spec.labels.outcome, described),
         )
-        return spec.changed(**(_NO_COHORT | cohort), labels=labels)
+        return study.spec.changed(**(_NO_COHORT | cohort), labels=labels).suited_to(outcome)
 
     return respecify
 

@@ -4,28 +4,32 @@ from dataclasses import replace
 
 from service.errors import Fault, InvalidInput
 from service.readers import roster
+from service.readers.roster_options import COLUMN_OPTIONS, RosterOptions
 from service.readers.table import Header, Table
 from service.rosters.schemas import RosterSample
 
 
 def read(
-    samples: list[RosterSample], confounders: list[str], options: roster.RosterOptions
+    samples: list[RosterSample], confounders: list[str], options: RosterOptions
 ) -> roster.Roster:
     """Rows are numbered from 1, so row n is samples[n - 1]."""
     # The fixed columns have names that no covariate can have.
     fixed = [f"\t{name}" for name in ("sample_id", "y", "t", "stratum", "unavailable")]
     results = [f"\tz{place}" for place in range(max(len(confounders), 1))]
-    named = list(dict.fromkeys([*options.adjust_column, *options.proxy_column]))
+    wanted = {option: getattr(options, option) for option in COLUMN_OPTIONS}
+    wanted |= {
+        o: [getattr(options, o)] for o in ("time_column", "weight_column") if getattr(options, o)
+    }
+    named = list(dict.fromkeys(name for names in wanted.values() for name in names))
     present = {name for each in samples for name in each.covariates}
-    for option in roster.COLUMN_OPTIONS:
-        for name in (name for name in getattr(options, option) if name not in present):
+    for option, names in wanted.items():
+        for name in (name for name in names if name not in present):
             raise InvalidInput.at(option, f"No sample has {name!r} among its `covariates`.")
     if present and not named:
         raise InvalidInput.at(
             "adjust_column",
             "The samples have covariates. Name them in adjust_column or proxy_column.",
         )
-    named += set(options.category_column).union(options.spline_column) - set(named)
     options = replace(
         options,
         id_column=fixed[0],
@@ -60,7 +64,7 @@ def _row(index: int, sample: RosterSample, confounders: list[str]) -> list[str]:
     else:
         form = f"an object with the keys {confounders}" if confounders else "a level's name"
         raise InvalidInput.at(f"samples[{index}].z", f"Give {form}.")
-    facts = sample.y, sample.t, sample.stratum or "", sample.unavailable
+    facts = _cell(sample.y), sample.t, sample.stratum or "", sample.unavailable
     return [sample.sample_id, *map(str, facts), *results]
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from service import limits
 from service.analysis.inputs import CohortFields, GuessedStratum, StratumLimits
 from service.analysis.plans import EXAMPLE_COUNTS
+from service.errors import InvalidInput
 from service.fields import (
     Binary,
     Counts,
@@ -20,6 +21,7 @@ from service.fields import (
     example,
 )
 from service.rosters.columns import ColumnRead
+from service.studies.outcome import Outcome
 
 Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | None
 _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
@@ -27,7 +29,9 @@ _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
 
 class RosterSample(Request):
     sample_id: NameOrNumber
-    y: Binary
+    y: float = Field(
+        strict=True, allow_inf_nan=False, description="0 or 1, unless it is continuous."
+    )
     t: Binary
     stratum: NameOrNumber | None = None
     z: NameOrNumber | dict[Name, NameOrNumber] | None = Field(
@@ -35,7 +39,7 @@ class RosterSample(Request):
     )
     unavailable: Flag = False
     covariates: dict[Name, Cell] = Field(
-        {}, description="Those named by `adjust_column` and `proxy_column` are kept."
+        {}, description="Those named in the query are kept, a time and a weight too."
     )
 
 
@@ -53,6 +57,16 @@ class CohortQuery(FileQuery):
     treatment_column: Name | None = Field(None, description="By default, treatment or t.")
     outcome_value: list[Name] = Field([], description="The values that mean y = 1.")
     treatment_value: list[Name] = Field([], description="The values that mean t = 1.")
+    outcome_type: Literal["binary", "continuous"] = Field(
+        "binary", description="With continuous, the effect is a difference of means."
+    )
+    time_column: Name | None = Field(
+        None, description="How long each was followed. The outcome says if it ended in the event."
+    )
+    horizon: float | None = Field(
+        None, gt=0, allow_inf_nan=False, description="The effect is on the risk by this time."
+    )
+    weight_column: Name | None = Field(None, description="Each person's sampling weight.")
     covariate_column: list[Name] = Field([], max_length=20, description="These form the strata.")
     adjust_column: _Columns = Field([], description="Confounders, adjusted for by a model.")
     proxy_column: _Columns = Field(
@@ -77,6 +91,15 @@ class CohortQuery(FileQuery):
     )
     dry_run: bool = Field(False, description="Show what would be stored, and store nothing.")
 
+    def check(self) -> None:
+        if (self.time_column is None) != (self.horizon is None):
+            missing = "horizon" if self.horizon is None else "time_column"
+            raise InvalidInput.at(missing, "Give time_column and horizon together.")
+        if self.outcome_type == "continuous" and (self.time_column or self.outcome_value):
+            raise InvalidInput.at(
+                "outcome_type", "A quantity takes no time_column or outcome_value."
+            )
+
 
 class ValuesRead(BaseModel):
     """The values seen in the file, up to 100 a column, and what each was taken for."""
@@ -94,6 +117,7 @@ class CohortReceipt(BaseModel):
     known_results: int = 0
     values: ValuesRead | None = None
     columns: list[ColumnRead] = Field([], description="How covariates and proxies were read.")
+    outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
     labels: Labels
     dry_run: bool
     warnings: list[WarningMessage]

@@ -41,9 +41,15 @@ def read_columns(tx: Connection, study: int) -> list[bytes]:
     return list(tx.scalars(query.order_by(covariates.c.position)))
 
 
-def unpack(described: Sequence[dict[str, Any]], columns: Sequence[bytes]) -> Iterator[Covariate]:
-    for each, data in zip(described, columns, strict=True):
+def unpack(described: dict[str, Any], columns: Sequence[bytes]) -> Iterator[Covariate]:
+    for each, data in zip(described["columns"], columns, strict=False):
         yield Covariate(**each, values=unpacked(data))
+
+
+def unpack_extras(described: dict[str, Any], columns: Sequence[bytes]) -> dict[Any, Floats]:
+    """These follow the covariates."""
+    rest = columns[len(described["columns"]) :]
+    return dict(zip(described.get("extras", []), map(unpacked, rest), strict=True))
 
 
 def add_chances(tx: Connection, study: int, wave: int, by_cell: bool, data: bytes) -> None:

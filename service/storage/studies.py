@@ -25,6 +25,7 @@ class StudyRow:
     left_out: int | None = None
     repeated: int | None = None
     people: dict[str, Any] | None = None
+    outcome: dict[str, Any] | None = None
 
 
 def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:

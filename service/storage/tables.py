@@ -75,6 +75,7 @@ studies = Table(
     Column("repeated", Integer),
     # For a study analysed person by person: its covariates' headings, and a digest of the roster.
     Column("people", JSON(none_as_null=True)),
+    Column("outcome", JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 

@@ -35,7 +35,7 @@ def create(context: Context, request: StudyRequest) -> NewStudy:
     request.require_one_target()
     spec, study_id, plan = request.checked(), new_id(), None
     if spec.has_cohort:
-        spec.require_no_measure()
+        spec.suited_to(None).require_no_measure()
         design = spec.design(spec.policy)
         plan = plan_for(spec, design, Tests.of(design), spec.budget, spec.predict)
 
@@ -95,8 +95,9 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
         archived = given.pop("archived", study.row.archived)
         if changes.epsilon:
             given["target"] = None
-        spec = study.spec.changed(**given).stored()
-        row = studies.change(tx, study.row.key, archived=archived, spec=spec)
+        spec = study.spec.changed(**given)
+        spec = spec.suited_to(study.outcome) if spec.has_cohort else spec
+        row = studies.change(tx, study.row.key, archived=archived, spec=spec.stored())
         return StudyDetails(**details(tx, Study(row)))
 
 

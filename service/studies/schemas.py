@@ -13,7 +13,7 @@ from core.people.full_data import Adjustment
 from service.analysis.aims import Assurance, Scenario, Target
 from service.analysis.effects import Interval
 from service.analysis.estimates import Estimate
-from service.analysis.inputs import AnyCase, Confounder, Delta, Epsilon, GuessedStratum
+from service.analysis.inputs import AnyCase, Confounder, Delta, GuessedStratum
 from service.analysis.plans import EXAMPLE_COUNTS, Plan
 from service.fields import (
     Budget,
@@ -32,7 +32,8 @@ from service.fields import (
 )
 from service.studies.calls import CallMaps
 from service.studies.measure import Measure
-from service.studies.spec import StudySpec
+from service.studies.outcome import Outcome
+from service.studies.spec import StudyEpsilon, StudySpec
 
 
 class StudyRequest(StudySpec):
@@ -60,7 +61,7 @@ class StudyChanges(Request):
 
     name: Name | None = None
     budget: Budget | None = None
-    epsilon: Epsilon | None = Field(None, description="Takes the place of a `target`.")
+    epsilon: StudyEpsilon | None = Field(None, description="Takes the place of a `target`.")
     target: Target | None = None
     assurance: Assurance | None = None
     delta: Delta | None = None
@@ -109,6 +110,8 @@ class StudyDetails(BaseModel):
     confounders: list[Confounder] | None
     measure: Measure | None = None
     adjustment: Adjustment = "regression"
+    outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
+    outcome_prevalence: float | None = None
     columns: list[Column] = Field([], description="The roster's covariates and proxies.")
     labels: Labels
     calls: CallMaps

@@ -1,6 +1,6 @@
 """The one order in which a study of people keeps its columns: by cell, and then by rank."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any, Self
@@ -15,6 +15,7 @@ from core.tables import Floats, Ints
 from service import limits
 from service.errors import InvalidInput
 from service.storage import people, samples
+from service.studies.outcome import Extra, combined
 from service.studies.spec import StudySpec
 from service.studies.study import Study
 
@@ -64,7 +65,12 @@ def cells_of(sizes: Floats) -> Ints:
 
 
 def seat(
-    seed: str, ids: NDArray[Any], ranks: Ints, cells: Ints, covariates: Sequence[Covariate]
+    seed: str,
+    ids: NDArray[Any],
+    ranks: Ints,
+    cells: Ints,
+    covariates: Sequence[Covariate],
+    extras: Mapping[Extra, Floats],
 ) -> Seated:
     order = np.argsort(ranks)
     tied = np.flatnonzero(np.diff(ranks[order]) == 0)
@@ -75,6 +81,7 @@ def seat(
     order, places = order[by_cell], np.flatnonzero(twin[by_cell]).tolist()
     seating = Seating(seed, cells[order], ranks[order], {str(ids[order[p]]): p for p in places})
     columns = [people.packed(each.values[order]) for each in covariates]
+    columns += [people.packed(extras[name][order]) for name in sorted(extras)]
     digest = blake2b(seating.ranks.tobytes(), digest_size=16)
     for column in columns:
         digest.update(column)
@@ -82,7 +89,15 @@ def seat(
         {"name": c.name, "role": c.role, "kind": c.kind, "categories": list(c.categories)}
         for c in covariates
     ]
-    return Seated(order, seating, columns, {"digest": digest.hexdigest(), "columns": headings})
+    described: dict[str, Any] = {"digest": digest.hexdigest(), "columns": headings}
+    described["extras"] = sorted(extras)
+    # Each cell's mean weight, so that a study's shares are known without reading its columns.
+    length, weight = 4 * (int(cells.max()) // 4 + 1), combined(extras, len(cells))[order]
+    sums, sizes = (
+        np.bincount(seating.cell, each, length) for each in (weight, np.ones(len(cells)))
+    )
+    described["weights"] = np.where(sizes > 0, sums / np.maximum(sizes, 1), 1).tolist()
+    return Seated(order, seating, columns, described)
 
 
 def require_within_limits(spec: StudySpec, size: int, covariates: Sequence[Covariate]) -> None:

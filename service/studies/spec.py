@@ -6,16 +6,23 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from core.people.full_data import Adjustment
+from service.analysis.aims import Target
 from service.analysis.inputs import AnyCase, PlanFields
 from service.errors import InvalidInput
 from service.fields import Name
 from service.studies.calls import CallMap, CallMaps, Interpreter
 from service.studies.measure import Measure
+from service.studies.outcome import Outcome
+
+StudyEpsilon = Annotated[float, Field(strict=True, ge=1e-6, le=1e100, allow_inf_nan=False)]
 
 
 class StudySpec(PlanFields):
     name: Name
     calls: CallMaps = Field([], description="How the lab's calls map to levels.")
+    epsilon: StudyEpsilon = Field(
+        0.05, description="For a continuous outcome it is in that unit, and there is no default."
+    )
     measure: Measure | None = None
     adjustment: Annotated[Adjustment, AnyCase] = Field(
         "regression", description="With covariates or a measure. From counts, the two are the same."
@@ -33,6 +40,21 @@ class StudySpec(PlanFields):
             raise InvalidInput.at("calls", "A measure has no levels to map calls to.")
         self.measure.check()
         return (self.measure.name,)
+
+    def suited_to(self, outcome: Outcome | None) -> Self:
+        """Refuse what makes no sense for the cohort's kind of outcome, and fill in its default."""
+        kind = outcome.type if outcome else "binary"
+        if kind != "binary" and self.outcome_prevalence:
+            raise InvalidInput.at("outcome_prevalence", "It is for a yes or no. Use weight_column.")
+        if kind != "continuous":
+            if self.epsilon > 1:
+                raise InvalidInput.at("epsilon", "For a difference of risks it is at most 1.")
+            return self
+        if self.target and self.target.ratio:
+            raise InvalidInput.at("target.ratio", "A continuous outcome has no risk ratio.")
+        if self.target or "epsilon" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"target": Target(full_cohort=1.1)})
 
     def require_no_measure(self) -> None:
         """For a cohort that is given as counts."""
@@ -58,7 +80,9 @@ class StudySpec(PlanFields):
         return self if fixed else self.model_copy(update={"levels": list(names.levels)})
 
     def stored(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(StudySpec.model_fields), exclude_none=True)
+        # A default epsilon is left out, since a continuous outcome has another.
+        fields = set(StudySpec.model_fields) - ({"epsilon"} - self.model_fields_set)
+        return self.model_dump(mode="json", include=fields, exclude_none=True)
 
     def interpreters(self) -> dict[str | None, Interpreter]:
         """By confounder; a study with plain `levels` has the one confounder None."""

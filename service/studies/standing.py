@@ -53,8 +53,9 @@ def read(tx: Connection, study: Study) -> Standing:
         undrawn = int(stock[..., [State.UNDRAWN, State.KNOWN]].sum())
         unavailable, sizes = stock[..., State.UNAVAILABLE], stock.sum(axis=(0, 2))
         lost = (study.row.left_out or 0) - (study.row.repeated or 0)
-        losses += left_out_notices(lost, int(sizes.sum()))
+        losses += left_out_notices(lost, int(sizes.sum()) + _censored(study))
         losses += availability_notices(unavailable.sum(axis=0), sizes)
+        losses += study.outcome.doubts() if study.outcome else []
     else:
         capacity = study.design.cohort.capacity if study.spec.has_cohort else 0
         room = np.maximum(capacity - tallies.sum(axis=-1) - at_lab, 0)
@@ -73,14 +74,20 @@ def read(tx: Connection, study: Study) -> Standing:
 
 def flow(study: Study, stands: Standing) -> Flow:
     row, found = study.row, Flow.of(study.design.cohort, stands.tests)
+    kept = _censored(study) + (found.in_cohort or 0)
     return replace(
         found,
-        in_file=None if row.left_out is None else row.left_out + (found.in_cohort or 0),
+        in_file=None if row.left_out is None else row.left_out + kept,
+        censored=_censored(study),
         left_out=row.left_out,
         repeated=row.repeated,
         unavailable=int(stands.unavailable.sum()),
         ordered=int(stands.ordered.sum()),
     )
+
+
+def _censored(study: Study) -> int:
+    return study.outcome.censored if study.outcome else 0
 
 
 def doubts(losses: list[Notice], undrawn: int) -> list[Notice]:

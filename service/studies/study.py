@@ -1,7 +1,7 @@
 """A stored study, loaded for a use case."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -15,6 +15,7 @@ from service.storage import studies
 from service.storage.ledger import Reading
 from service.storage.tables import FAILED
 from service.studies.measure import shown
+from service.studies.outcome import Outcome
 from service.studies.spec import StudySpec
 
 LevelValue = str | float | dict[str, str] | None
@@ -32,7 +33,19 @@ class Study:
     def design(self) -> Design:
         if not self.spec.has_cohort:
             raise Conflict(f"The study has no cohort yet: PUT /v1/studies/{self.row.id}/cohort")
-        return self.spec.design(self.spec.policy)
+        design = self.spec.design(self.spec.policy)
+        if weights := (self.row.people or {}).get("weights"):
+            cohort = replace(design.cohort, weights=np.reshape(weights, (-1, 4)))
+            return replace(design, cohort=cohort)
+        return design
+
+    @cached_property
+    def outcome(self) -> Outcome | None:
+        return Outcome.model_validate(self.row.outcome) if self.row.outcome else None
+
+    @property
+    def continuous(self) -> bool:
+        return bool(self.outcome and self.outcome.type == "continuous")
 
     @cached_property
     def names(self) -> Names:

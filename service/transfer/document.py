@@ -11,6 +11,7 @@ from service.analysis.plans import EXAMPLE_COUNTS
 from service.fields import Binary, Budget, Count, Flag, Name, Probability, Reason, Request, example
 from service.readers.numbers import LARGEST
 from service.storage.ledger import Kind
+from service.studies.outcome import Extra, Outcome
 from service.studies.spec import StudySpec
 
 
@@ -126,6 +127,12 @@ class StudyExport(Request):
     study: StudySpec
     roster: list[ExportedSamples] | None
     columns: list[ExportedColumn] = Field([], description="The covariates and proxies.")
+    outcome: Outcome | None = None
+    extras: dict[Extra, list[Finite]] = Field(
+        {},
+        description="A continuous outcome, and the weights for sampling and for censoring: a value "
+        "for each of the roster's ids.",
+    )
     left_out: Number | None = Field(None, description="The roster's rows not in the cohort.")
     repeated: Number | None = Field(None, description="Those that only repeat one that is.")
     waves: list[ExportedWave]

@@ -29,6 +29,7 @@ def export(context: Context, study_id: str) -> StudyExport:
             "seed": row.seed,
             "study": study.spec,
             "roster": _roster(tx, study) if row.has_roster else None,
+            "outcome": row.outcome,
             "left_out": row.left_out,
             "repeated": row.repeated,
             "waves": [_wave(tx, study, wave) for wave in waves.listed(tx, row.key)],

@@ -25,9 +25,12 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
         "archived": document.archived,
         "has_roster": document.roster is not None,
         "spec": document.study.checked().stored(),
+        "outcome": document.outcome and document.outcome.model_dump(),
         "left_out": document.left_out,
         "repeated": document.repeated,
     }
+    if document.study.has_cohort:
+        document.study.suited_to(document.outcome)
     study = Study(StudyRow(0, document.id, **columns))
     contents = unpack(document, study)
     by_person = people.read(document, study, contents)

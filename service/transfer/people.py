@@ -35,7 +35,10 @@ def write(tx: Connection, study: Study, document: dict[str, Any]) -> None:
     ]
     places = Seating.read(tx, study).places(ids, cells)
     document["columns"] = []
-    for each in people.unpack((study.row.people or {})["columns"], people.read_columns(tx, key)):
+    described, packed = study.row.people or {}, people.read_columns(tx, key)
+    extras = people.unpack_extras(described, packed)
+    document["extras"] = {name: values[places].tolist() for name, values in extras.items()}
+    for each in people.unpack(described, packed):
         values = each.values[places]
         listed = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
         document["columns"].append({**vars(each), "values": listed})
@@ -49,7 +52,8 @@ def write(tx: Connection, study: Study, document: dict[str, Any]) -> None:
 
 
 def read(document: StudyExport, study: Study, contents: Contents) -> ByPerson | None:
-    if not (document.columns or (study.spec.measure and study.spec.has_cohort)):
+    require(study.continuous == ("outcome" in document.extras), "extras", "they belie the outcome")
+    if not (document.columns or document.extras or (study.spec.measure and study.spec.has_cohort)):
         plain = not any(wave.chances or wave.group_chances for wave in document.waves)
         require(plain, "waves", "they have chances, and the study has no columns")
         return None
@@ -60,7 +64,11 @@ def read(document: StudyExport, study: Study, contents: Contents) -> ByPerson | 
     )
     covariates = [_covariate(c, len(ids), f"columns[{i}]") for i, c in enumerate(document.columns)]
     require_within_limits(study.spec, len(ids), covariates)
-    seated = seat(document.seed, ids, samples.ranks(document.seed, ids), cells, covariates)
+    extras = {name: np.array(values) for name, values in document.extras.items()}
+    for name, values in extras.items():
+        sound = len(values) == len(ids) and (name == "outcome" or values.min() > 0)
+        require(sound, f"extras.{name}", "it does not have a possible value for each sample")
+    seated = seat(document.seed, ids, samples.ranks(document.seed, ids), cells, covariates, extras)
     chances = []
     for index, wave in enumerate(document.waves):
         by_cell = wave.chances is None

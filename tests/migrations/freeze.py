@@ -19,18 +19,23 @@ def main():
         rows, roster = cohort(120), {"adjust_column": ["age", "site"], "proxy_column": "reading"}
         by_person = study_of(api, rows, roster, measure={"name": "ferritin"}, policy="adaptive")
         run_wave(by_person, rows, 40, "ferritin")
-        following = (
-            {"sample_id": at_lab, "z": {"a": 1, "b": 1}},
-            {"y": 1, "t": 1, "z": 0},
-            {"sample_id": by_person.wave(5).json()["samples"][0], "z": "<20"},
-        )
+        followed = rows.assign(days=range(100, 1300, 10), w=[1, 2] * 60)
+        timed = {"time_column": "days", "horizon": 1000, "weight_column": "w"}
+        by_time = study_of(api, followed.assign(days=followed.days * (3 - 2 * rows.y)), timed)
+        run_wave(by_time, rows, 40)
+        following = {
+            by_roster: {"sample_id": at_lab, "z": {"a": 1, "b": 1}},
+            by_counts: {"y": 1, "t": 1, "z": 0},
+            by_person: {"sample_id": by_person.wave(5).json()["samples"][0], "z": "<20"},
+            by_time: {"sample_id": by_time.wave(5).json()["samples"][0], "z": 1},
+        }
         studies = [
             {
                 "export": study.get("/export"),
                 "ate": study.get("/estimate")["ate"],
                 "next_result": result,
             }
-            for study, result in zip((by_roster, by_counts, by_person), following, strict=True)
+            for study, result in following.items()
         ]
         frozen = {"key": keys.create(database, "frozen", "admin"), "studies": studies}
         database.backup(FROZEN / f"{REVISIONS[0]}.sqlite")

@@ -94,10 +94,9 @@ def stages(now: Moment, entries: list[ledger.Entry], wanted: Collection[int]) ->
 
 def answer(now: Moment, design: Design, found: Estimate, progress: CoreProgress) -> StudyEstimate:
     study, tests = now.study, now.stands.tests
-    notices = [
-        *found.notices,
-        *loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares)),
-    ]
+    notices = [*found.notices, *(study.outcome.remarks() if study.outcome else ())]
+    if not study.continuous:
+        notices += loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
     if design.aim.kind == "ratio" and design.policy in ("nsp", "owsp"):
         notices += starved_notices(design, tests, tests.committed.sum(axis=0))
     flow = standing.flow(study, now.stands)

@@ -140,7 +140,7 @@ def drawn_by_group(tx: Connection, study: Study, wave: int, chance: Floats) -> N
 
 def _estimate(now: Moment, records: Records, analysis: Analysis) -> StudyEstimate:
     stands, design = now.stands, replace(analysis.design, estimator="plugin")
-    found = analysis.estimate(stands.doubts)
+    found = analysis.estimate([*stands.doubts, *records.doubts])
     limits = limit_notices(each.measure for each in records.results())
     found = replace(found, notices=[*found.notices, *limits])
     progress = analysis.progress(found, stands.spent, now.study.spec.budget)
@@ -155,7 +155,7 @@ def _estimate(now: Moment, records: Records, analysis: Analysis) -> StudyEstimat
 
 def _point(records: Records, adjustment: Adjustment, stage: Stage) -> HistoryPoint:
     analysis = records.analysis(adjustment, stage.tests, stage.batch)
-    return stage.point(analysis.design, analysis.estimate(stage.doubts))
+    return stage.point(analysis.design, analysis.estimate([*stage.doubts, *records.doubts]))
 
 
 def _state(now: Moment) -> Any:
@@ -163,7 +163,7 @@ def _state(now: Moment) -> Any:
     tx, row, stands = now.tx, now.study.row, now.stands
     tallies = stands.ordered, stands.tests.at_lab, stands.unavailable
     counters = ledger.last(tx, row.key), waves.last_number(tx, row.key)
-    return row.spec, counters, [each.tolist() for each in tallies]
+    return row.spec, row.left_out, row.outcome, counters, [each.tolist() for each in tallies]
 
 
 def _stored(

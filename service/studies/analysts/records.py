@@ -10,14 +10,15 @@ import numpy as np
 from core.design import Tests
 from core.people.analysis import Analysis, Testing
 from core.people.chances import Wave
-from core.people.cohort import People
+from core.people.cohort import People, assemble
 from core.people.columns import Columns, model_columns
 from core.people.full_data import Adjustment
-from core.tables import Bools, Floats
+from core.tables import Bools, Floats, Notice
 from service.storage import ledger, people, waves
 from service.storage.samples import Sample
 from service.storage.tables import FAILED
 from service.studies.analysts.common import Moment
+from service.studies.outcome import Extra, combined, weight_notices
 from service.studies.seating import Seating
 
 
@@ -50,14 +51,25 @@ class Records:
 
     @cached_property
     def columns(self) -> Columns:
-        described = (self.now.study.row.people or {})["columns"]
+        described = self.now.study.row.people or {}
         return model_columns(list(people.unpack(described, self.packed)), self.seating.cell)
 
     @cached_property
+    def extras(self) -> dict[Extra, Floats]:
+        return people.unpack_extras(self.now.study.row.people or {}, self.packed)
+
+    @cached_property
     def people(self) -> People:
-        cell, strata = self.seating.cell, len(self.now.study.design.cohort.sizes)
-        outcome, columns = (cell % 4 // 2).astype(np.float64), self.columns
-        return People(cell, outcome, np.ones(len(cell)), columns.values, columns.adjusted, strata)
+        cell, extras = self.seating.cell, self.extras
+        outcome, weight = extras.get("outcome"), combined(extras, len(cell))
+        cohort = self.now.study.design.cohort
+        return assemble(cell, self.columns, cohort, outcome, weight, extras.get("censoring"))
+
+    @cached_property
+    def doubts(self) -> list[Notice]:
+        if outcome := self.now.study.outcome:
+            return list(weight_notices(self.seating.cell, self.extras, outcome.horizon))
+        return []
 
     def results(self, through: int | None = None) -> list[ledger.Entry]:
         """Each sample's result that counts, now or just after a batch."""

@@ -1,0 +1,108 @@
+"""A roster's options, and the columns of numbers or categories that they name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from core.people.columns import Kind, Role
+from service.errors import InvalidInput
+from service.readers.covariates import CovariateColumn
+from service.readers.table import ID_COLUMNS, Header
+from service.readers.values import MISSING, UNKNOWN, plain
+
+OUTCOME_COLUMNS = ("outcome", "y")
+TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
+COLUMN_OPTIONS = "adjust_column", "proxy_column", "category_column", "spline_column"
+
+Quantity = Literal["outcome", "time", "weight"]
+
+_NO_ROLE = "must also be named as an adjust_column or a proxy_column"
+_TAKEN = "is the id, outcome, time, treatment or result"
+_CURES: dict[Quantity, str] = {
+    "outcome": "A continuous outcome is a plain number",
+    "time": "Give how long each person was followed, not a date",
+    "weight": "A weight is a plain number",
+}
+
+
+@dataclass(frozen=True)
+class RosterOptions:
+    id_column: str | None = None
+    outcome_column: str | None = None
+    treatment_column: str | None = None
+    outcome_value: Sequence[str] = ()
+    treatment_value: Sequence[str] = ()
+    outcome_type: Literal["binary", "continuous"] = "binary"
+    time_column: str | None = None
+    weight_column: str | None = None
+    covariate_column: Sequence[str] = ()
+    adjust_column: Sequence[str] = ()
+    proxy_column: Sequence[str] = ()
+    category_column: Sequence[str] = ()
+    spline_column: Sequence[str] = ()
+    missing_value: Sequence[str] = ()
+    result_column: Sequence[str] = ()
+    unavailable_column: str | None = None
+    skip_bad_rows: bool = False
+    sheet: str | None = None
+    no_result: frozenset[str] = MISSING
+
+    @property
+    def coded_missing(self) -> frozenset[str]:
+        return frozenset(map(plain, self.missing_value))
+
+    def lacking(self, header: Header) -> list[str]:
+        """The options whose columns a possible header lacks."""
+        found = {
+            "id_column": header.has(self.id_column, ID_COLUMNS),
+            "outcome_column": header.has(self.outcome_column, OUTCOME_COLUMNS),
+            "treatment_column": header.has(self.treatment_column, TREATMENT_COLUMNS),
+        }
+        for option in ("covariate_column", *COLUMN_OPTIONS, "result_column"):
+            found[option] = all(map(header.has, getattr(self, option)))
+        for option in ("time_column", "weight_column", "unavailable_column"):
+            found[option] = not getattr(self, option) or header.has(getattr(self, option))
+        return [option for option, there in found.items() if not there]
+
+    def quantities(self, header: Header) -> dict[Quantity, tuple[int, CovariateColumn]]:
+        """The columns that must hold a number for everyone, with their places in a row."""
+        places: dict[Quantity, int | None] = {
+            "outcome": None,
+            "time": header.find(self.time_column),
+            "weight": header.find(self.weight_column),
+        }
+        if self.outcome_type == "continuous":
+            places["outcome"] = header.index(self.outcome_column, OUTCOME_COLUMNS)
+        missing = UNKNOWN | self.coded_missing
+        return {
+            name: (at, CovariateColumn(header.names[at], "adjust", "number", missing, _CURES[name]))
+            for name, at in places.items()
+            if at is not None
+        }
+
+    def covariates(self, header: Header, reserved: set[int]) -> list[tuple[int, CovariateColumn]]:
+        """With their places in a row. A column that is named twice counts once."""
+        adjusted, proxies, categories, splines = (
+            {header.index(name): None for name in getattr(self, option)}
+            for option in COLUMN_OPTIONS
+        )
+        reserved = reserved | {header.index(name) for name in self.result_column}
+        for option, wrong, cause in (
+            ("adjust_column", adjusted.keys() & {*reserved, header.find(self.time_column)}, _TAKEN),
+            ("proxy_column", proxies.keys() & reserved, _TAKEN),
+            ("proxy_column", proxies.keys() & adjusted, "is adjusted for, and so predicts Z too"),
+            ("spline_column", splines.keys() & categories, "is also a category_column"),
+            ("category_column", categories.keys() - adjusted - proxies.keys(), _NO_ROLE),
+            ("spline_column", splines.keys() - adjusted - proxies.keys(), _NO_ROLE),
+        ):
+            for index in wrong:
+                raise InvalidInput.at(option, f"Column {header.names[index]!r} {cause}.")
+        roles: dict[int, Role] = dict.fromkeys(adjusted, "adjust")
+        roles.update(dict.fromkeys(proxies, "proxy"))
+        kinds: dict[int, Kind] = dict.fromkeys(categories, "category")
+        kinds.update(dict.fromkeys(splines, "spline"))
+        missing = UNKNOWN | self.coded_missing
+        return [
+            (index, CovariateColumn(header.names[index], role, kinds.get(index), missing))
+            for index, role in roles.items()
+        ]

@@ -1,0 +1,82 @@
+"""From a roster's outcome, times and weights to its four groups and a weight for each person."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.people.censoring import follow_up
+from core.people.columns import model_columns
+from core.tables import Floats
+from service.errors import InvalidInput
+from service.readers.roster import Roster
+from service.studies.outcome import Extra, Outcome
+
+# Under this chance of being followed, a handful of people would stand for a whole arm.
+LEAST_FOLLOWED = 0.02
+
+
+@dataclass(frozen=True)
+class Settled:
+    """`roster` is without the censored, and `extras` holds what the groups alone do not tell."""
+
+    roster: Roster
+    outcome: Outcome | None
+    extras: dict[Extra, Floats]
+
+
+def settle(roster: Roster, horizon: float | None) -> Settled:
+    given, extras = roster.quantities, dict[Extra, Floats]()
+    if not given:
+        return Settled(roster, None, extras)
+    outcome = Outcome(weight_column=given["weight"].name if "weight" in given else None)
+    if "weight" in given and np.ptp(weights := given["weight"].values) > 0:
+        extras["weight"] = weights / weights.mean()
+    if "outcome" in given:
+        return _split_at_median(roster, outcome, extras)
+    if horizon is not None:
+        return _up_to(horizon, roster, outcome, extras)
+    return Settled(roster, outcome, extras)
+
+
+def _split_at_median(roster: Roster, outcome: Outcome, extras: dict[Extra, Floats]) -> Settled:
+    column = roster.quantities["outcome"]
+    values = column.values
+    if not (lower := values[values < values.max()]).size:
+        raise InvalidInput.at("outcome_column", f"Column {column.name!r} has the one value only.")
+    cut = min(float(np.median(values)), float(lower.max()))
+    outcome = outcome.model_copy(update={"type": "continuous", "column": column.name, "cut": cut})
+    roster = replace(roster, cells=roster.cells + 2 * (values > cut))
+    return Settled(roster, outcome, {**extras, "outcome": values})
+
+
+def _up_to(
+    horizon: float, roster: Roster, outcome: Outcome, extras: dict[Extra, Floats]
+) -> Settled:
+    column, cells = roster.quantities["time"], roster.cells
+    if column.values.min() > horizon:
+        raise InvalidInput.at(
+            "horizon",
+            f"The shortest time in {column.name!r} is {column.values.min():.10g}, past the "
+            "horizon. Give it in the column's unit, and durations rather than dates.",
+        )
+    adjusted = [each for each in roster.covariates if each.role == "adjust"]
+    strata = np.arange(1, len(roster.strata))[:, None] == cells // 4
+    columns = np.vstack([model_columns(adjusted, cells).values, strata])
+    weight = extras.get("weight", np.ones(len(cells)))
+    found = follow_up(column.values, cells % 4 >= 2, cells % 2 == 1, columns, weight, horizon)
+    if found.followed < LEAST_FOLLOWED:
+        raise InvalidInput.at(
+            "horizon",
+            f"In one arm, the chance of still being followed at {horizon:g} is "
+            f"{found.followed:.1%}, so the risk by then cannot be told. A horizon of "
+            f"{found.usable_horizon:g} is usable.",
+        )
+    known = found.weight > 0
+    if not known.all():
+        extras = {
+            name: values[known] for name, values in {**extras, "censoring": found.weight}.items()
+        }
+    facts = {"type": "time", "column": column.name, "horizon": horizon}
+    facts |= {"censored": int((~known).sum()), "usable_horizon": found.usable_horizon}
+    roster = replace(roster, cells=cells - cells % 4 + 2 * found.outcome + cells % 2)
+    return Settled(roster.only(known), outcome.model_copy(update=facts), extras)
