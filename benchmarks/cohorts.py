@@ -4,7 +4,8 @@
     python -m benchmarks.cohorts FOLDER     the CSV files that FOLDER/studies.json describes
 
 Each entry of studies.json has `outcome`, `treatment`, `confounder`, `adjust`, `proxy`, and `levels`
-unless Z is a measure. `tests` is the budget to try. R's figures are optional: `ate`,
+unless Z is a measure. It may have `outcome_type`, or `time` and `horizon`; a yes or no may have
+`tests`, the budget to try. R's figures are optional: `ate`,
 `standard_error`, `doubly_robust_ate` and `rmse_raking`.
 """
 
@@ -21,7 +22,7 @@ import httpx
 import numpy as np
 
 from benchmarks.lab import Lab
-from benchmarks.populations import Cohort
+from benchmarks.populations import Cohort, counted
 from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import milliseconds, new_study
 from core.design import Tests
@@ -30,6 +31,7 @@ from core.people.columns import model_columns
 from core.policies import allocate
 from core.simulation import estimated
 from service.readers import roster
+from service.readers.roster_options import RosterOptions
 from service.readers.source import Upload, opened
 
 WAVES, STUDIES = 3, 400
@@ -49,11 +51,12 @@ class Study:
             "treatment_column": facts["treatment"],
             "adjust_column": facts["adjust"],
             "proxy_column": facts["proxy"],
+            "outcome_type": facts.get("outcome_type", "binary"),
         }
 
     def cohort(self) -> Cohort:
         """As the service reads it."""
-        options = roster.RosterOptions(**self.options, result_column=[self.facts["confounder"]])
+        options = RosterOptions(**self.options, result_column=[self.facts["confounder"]])
         with opened(Upload(io.BytesIO(self.file))) as source:
             read = roster.read(source, options)
         levels, texts = self.facts.get("levels", []), [z for _, [z] in read.known.values()]
@@ -63,7 +66,13 @@ class Study:
         columns, cell = model_columns(read.covariates, read.cells), read.cells[order]
         values = np.ascontiguousarray(columns.values[:, order])
         people = People(cell, cell // 2 * 1.0, np.ones(len(z)), values, columns.adjusted)
-        return Cohort(people, z[order], len(levels), np.zeros(len(z), dtype=bool))
+        return Cohort(
+            people,
+            z[order],
+            len(levels),
+            np.zeros(len(z), dtype=bool),
+            counted(cell, people.weight),
+        )
 
 
 def from_folder(folder: Path) -> list[Study]:
@@ -71,7 +80,6 @@ def from_folder(folder: Path) -> list[Study]:
     return [
         Study(name, (folder / f"{name}.csv").read_bytes(), facts)
         for name, facts in described.items()
-        if "time" not in facts and "outcome_type" not in facts
     ]
 
 
@@ -108,6 +116,8 @@ def everyone_tested(client: httpx.Client, study: Study) -> float:
     z = {"levels": facts["levels"]} if "levels" in facts else {"measure": {"name": "z"}}
     path = new_study(client, **z)
     query = {**study.options, "result_column": facts["confounder"], "undrawn": "accept"}
+    if "time" in facts:
+        query |= {"time_column": facts["time"], "horizon": facts["horizon"]}
     client.put(f"{path}/cohort", content=study.file, params=query).raise_for_status()
     took = milliseconds(partial(client.get, f"{path}/estimate"))
     found = client.get(f"{path}/estimate").json()

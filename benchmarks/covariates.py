@@ -22,9 +22,10 @@ def cohort(size: int) -> tuple[bytes, np.ndarray, float]:
     z = rng.random(size) < expit(x[:, 0] - 1)
     t = rng.random(size) < expit(x[:, :5].sum(axis=1) / 4 + z - 1)
     y = rng.random(size) < expit(x[:, 3:9].sum(axis=1) / 4 + z + t / 2 - 2)
-    lines = [",".join(["id", "y", "t", *COLUMNS])]
+    days = rng.exponential(np.where(y, 200, 500 * np.exp(x[:, 0] / 4))).round()
+    lines = [",".join(["id", "y", "t", "days", *COLUMNS])]
     for start in range(0, size, 50_000):
-        rows = np.c_[np.arange(size), y, t, x][start : start + 50_000].tolist()
+        rows = np.c_[np.arange(size), y, t, days, x][start : start + 50_000].tolist()
         lines += [",".join(map("{:.10g}".format, row)) for row in rows]
     design, started = np.c_[np.ones(size), t, z, t * z, x], time.perf_counter()
     beta, step = np.zeros(24), np.ones(24)
@@ -45,12 +46,15 @@ def run_wave(client: httpx.Client, path: str, z: np.ndarray) -> float:
     return took
 
 
-def measure(url: str, size: int) -> None:
+def measure(url: str, size: int, **options: object) -> None:
     roster, z, bare = cohort(size)
     with Server(url) as server, server.client() as client, server.client() as other:
         path, counts = new_study(client, policy="adaptive", epsilon=0.002), tested_study(client)
         load = partial(
-            client.put, f"{path}/cohort", content=roster, params={"adjust_column": COLUMNS}
+            client.put,
+            f"{path}/cohort",
+            content=roster,
+            params={"adjust_column": COLUMNS, **options},
         )
         loading, waves = milliseconds(load), [run_wave(client, path, z) for _ in range(2)]
         estimate = partial(client.get, f"{path}/estimate")
@@ -66,7 +70,8 @@ def measure(url: str, size: int) -> None:
     with Server(url) as replica, replica.client() as client:
         again = medians([partial(client.get, f"{each}/estimate") for each in (path, counts)], 10)
     print(
-        f"{size:,} people on {url.split(':')[0]}: load {loading / 1000:.1f} s, "
+        f"{size:,} people{', censored' * bool(options)} on {url.split(':')[0]}: "
+        f"load {loading / 1000:.1f} s, "
         f"wave {waves[1]:.0f} ms, "
         f"fresh estimate {fresh:.0f} ms ({fresh / bare:.1f}× a bare fit of {bare:.0f} ms), "
         f"peak {peak:.0f} MB; slowest write meanwhile {max(meanwhile):.0f} ms; on another replica "
@@ -80,6 +85,8 @@ def main() -> None:
         for kind in DATABASES:
             with scratch_database(kind) as url:
                 measure(url, size)
+    with scratch_database("sqlite") as url:
+        measure(url, 135_000, time_column="days", horizon=365)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ class Lab:
     def __init__(self, cohort: Cohort, rng: np.random.Generator, **options: object) -> None:
         people, self.cohort, self.rng = cohort.people, cohort, rng
         names = tables.Names(tuple(map(str, range(cohort.levels or 1))))
-        design = Design(tables.Cohort(people.by_cell()), names, "adaptive")
+        design = Design(cohort.counts, names, "adaptive")
         self.design = replace(design, **options)
         self.free, self.waves = np.ones(len(people), dtype=bool), []
         self.analysis = self._analyse()

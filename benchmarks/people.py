@@ -3,6 +3,7 @@
 coverage   at 100, 300 and 1,000 tests, and at the stopping signal
 noise      what twenty useless proxies cost
 budgets    whether `budget_needed`, named after a pilot, is enough
+outcomes   bias, coverage and the gain from adaptive waves, for the other kinds of outcome
 """
 
 import sys
@@ -12,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.lab import Lab
-from benchmarks.populations import POPULATIONS, Population
+from benchmarks.populations import OUTCOMES, POPULATIONS, Population
 from core.effects import Effect
 from core.people.analysis import Analysis
 from core.targets import Target
@@ -36,7 +37,7 @@ def looks(population: Population, size: int, epsilon: float, seed: int) -> list[
         estimate = analysis.estimate(reviewed=False)
         found.append(estimate.effects and estimate.effects.ate)
         stopped = stopped or (found[-1] if analysis.reached(estimate) else None)
-    truth = population.effect()
+    truth = population.truth()[0]
     return [
         [e.estimate - truth, e.low <= truth <= e.high] for e in (*found[1:], stopped or found[-1])
     ]
@@ -102,9 +103,23 @@ def budgets(pool: ProcessPoolExecutor) -> None:
             )
 
 
+def outcomes(pool: ProcessPoolExecutor) -> None:
+    print(f"coverage (bias / standard deviation) at {SHOWN} tests, in 600 cohorts of 8,000")
+    for name, population in OUTCOMES.items():
+        found = np.array(
+            list(pool.map(partial(looks, population, 8000, 0), range(600), chunksize=10))
+        )
+        errors = [root_mean_square(pool, population, p, 150) for p in ("adaptive", "owsp", "usp")]
+        print(
+            f"{name}: {summary(found[:, :-1])}; adaptive's error from testing is "
+            f"{errors[0] / errors[1]:.2f} of OWSP's and {errors[0] / errors[2]:.2f} of USP's",
+            flush=True,
+        )
+
+
 def main() -> None:
     with ProcessPoolExecutor() as pool:
-        for section in (coverage, noise, budgets):
+        for section in (coverage, noise, budgets, outcomes):
             if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 section(pool)
 

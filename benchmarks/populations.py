@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from scipy.special import expit
 
-from core.people.cohort import People, in_order
+from core import tables
+from core.people.censoring import follow_up
+from core.people.cohort import People, assemble, in_order
+from core.people.columns import Columns
 from core.people.completion import Completion
 from core.people.full_data import FullData
 from core.tables import Floats
@@ -20,6 +24,7 @@ class Cohort:
     z: Floats
     levels: int
     fails: Floats
+    counts: tables.Cohort
 
     def full_data(self) -> FullData:
         """With everyone tested."""
@@ -39,6 +44,8 @@ class Population:
     misleads: bool = False  # the proxy points the wrong way among the treated cases
     failures: float = 0.0  # among the untreated cases; a sixth of that elsewhere
     noise: int = 0  # further proxies that tell nothing
+    outcome: Literal["binary", "censored", "skewed"] = "binary"
+    controls: int = 0  # for each case, if the cohort is sampled by outcome
 
     def _before_treatment(self, size: int, rng: np.random.Generator) -> tuple[Floats, ...]:
         age, sex = rng.normal(size=size), 2.0 * rng.integers(0, 2, size) - 1
@@ -49,28 +56,58 @@ class Population:
         z = (rng.random(size) < odds / (1 + odds)).astype(float)
         return age, sex, z, self.strength * (z - self.prevalence)
 
-    @cache  # noqa: B019  # there are only a few, and they last as long as the process
-    def effect(self) -> float:
-        age, sex, _, push = self._before_treatment(4_000_000, np.random.default_rng(0))
-        return float((_risk(1, age, sex, push) - _risk(0, age, sex, push)).mean())
+    def _mean(self, t: Floats | int, age: Floats, sex: Floats, push: Floats) -> Floats:
+        score = 0.4 * t + 0.6 * age + 0.2 * sex + push
+        if self.outcome == "skewed":
+            return 30 + 5 * score
+        return expit(score - (3.4 if self.controls else 1.4))
 
-    def cohort(self, size: int, rng: np.random.Generator) -> Cohort:
+    def _everyone(self, size: int, rng: np.random.Generator) -> tuple[Floats, ...]:
         age, sex, z, push = self._before_treatment(size, rng)
         t = rng.random(size) < expit(-0.7 + 0.5 * age - 0.2 * sex + push)
-        y = rng.random(size) < _risk(t, age, sex, push)
+        return age, sex, z, t, self._mean(t, age, sex, push)
+
+    @cache  # noqa: B019  # there are only a few, and they last as long as the process
+    def truth(self) -> tuple[float, float]:
+        """The effect, and the mean outcome."""
+        age, sex, _, push = self._before_treatment(4_000_000, np.random.default_rng(0))
+        effect = self._mean(1, age, sex, push) - self._mean(0, age, sex, push)
+        return effect.mean(), self._everyone(4_000_000, np.random.default_rng(0))[-1].mean()
+
+    def cohort(self, size: int, rng: np.random.Generator) -> Cohort:
+        age, sex, z, t, mean = self._everyone(size * (15 if self.controls else 1), rng)
+        y, outcome, weight = rng.random(len(t)) < mean, None, np.ones(len(t))
+        if self.outcome == "skewed":
+            outcome = mean * rng.lognormal(-0.08, 0.4, size)
+            y = outcome > np.median(outcome)
+        elif self.outcome == "censored":
+            # Follow-up shortens with age in one arm, and lengthens in the other.
+            ends = rng.exponential(size=size) / (1.15 * np.exp(np.where(t, 0.4, -0.3) * age))
+            event = np.where(y, rng.random(size), 2)
+            time, columns = np.minimum(event, ends), np.array([age, sex])
+            weight = follow_up(time, event <= ends, t, columns, weight, horizon=1).weight
+        if self.controls:
+            cases = size // (1 + self.controls)
+            weight *= np.where(y, y.cumsum() <= cases, (~y).cumsum() <= size - cases)
+        kept = np.flatnonzero(weight)
+        kept = kept[in_order((2 * y + t)[kept].astype(np.int64))]
+        age, sex, z, t, y, weight = (each[kept] for each in (age, sex, z, t, y, weight))
         reading = np.log(z) / 0.7 if self.prevalence is None else 2 * z
-        proxy = np.where(self.misleads & y & t, -reading, reading) + rng.normal(size=size)
-        noise = rng.spawn(1)[0].normal(size=(self.noise, size))
+        proxy = np.where(self.misleads & y & t, -reading, reading) + rng.normal(size=len(kept))
+        noise = rng.spawn(1)[0].normal(size=(self.noise, len(kept)))
+        fails = rng.random(len(kept)) < self.failures * np.where(y & ~t, 1, 1 / 6)
         columns = np.vstack([age, sex, (proxy - proxy.mean()) / proxy.std(), noise])
-        fails = rng.random(size) < self.failures * np.where(y & ~t, 1, 1 / 6)
         cell = 2 * y.astype(np.int64) + t
-        order = in_order(cell)
-        people = People(cell[order], y[order] * 1.0, np.ones(size), columns[:, order], adjusted=2)
-        return Cohort(people, z[order], 0 if self.prevalence is None else 2, fails[order])
+        counts = counted(cell, weight, self.truth()[1] if self.controls else None)
+        censoring = weight if self.outcome == "censored" else None
+        quantity = None if outcome is None else outcome[kept]
+        people = assemble(cell, Columns(columns, [], [], 2), counts, quantity, weight, censoring)
+        return Cohort(people, z, 0 if self.prevalence is None else 2, fails, counts)
 
 
-def _risk(t: Floats | int, age: Floats, sex: Floats, push: Floats) -> Floats:
-    return expit(-1.4 + 0.4 * t + 0.6 * age + 0.2 * sex + push)
+def counted(cell: np.ndarray, weight: Floats, prevalence: float | None = None) -> tables.Cohort:
+    sizes, sums = (np.bincount(cell, each, 4)[None] for each in (np.ones(len(cell)), weight))
+    return tables.Cohort(sizes, False, sums / sizes, prevalence)
 
 
 POPULATIONS = {
@@ -79,4 +116,10 @@ POPULATIONS = {
     "a misleading proxy": Population(misleads=True),
     "a skewed measure": Population(prevalence=None),
     "uneven failures": Population(failures=0.3),
+}
+OUTCOMES = {
+    "60% censored": Population(outcome="censored"),
+    "a skewed outcome": Population(outcome="skewed"),
+    "1:1 case-control": Population(controls=1),
+    "1:4 case-control": Population(controls=4),
 }
