@@ -31,6 +31,7 @@ from core.people.columns import model_columns
 from core.policies import allocate
 from core.simulation import estimated
 from service.readers import roster
+from service.readers.records import Vocabulary
 from service.readers.roster_options import RosterOptions
 from service.readers.source import Upload, opened
 
@@ -56,7 +57,9 @@ class Study:
 
     def cohort(self) -> Cohort:
         """As the service reads it."""
-        options = RosterOptions(**self.options, result_column=[self.facts["confounder"]])
+        options = RosterOptions(
+            **self.options, result_column=[self.facts["confounder"]], words=[Vocabulary()]
+        )
         with opened(Upload(io.BytesIO(self.file))) as source:
             read = roster.read(source, options)
         levels, texts = self.facts.get("levels", []), [z for _, [z] in read.known.values()]

@@ -47,6 +47,13 @@ class InvalidInput(DeconfoundError):
     pass
 
 
+class UnknownCalls(InvalidInput):
+    """`calls` are those that need a level, for the study's confounder of that name."""
+
+    confounder: str | None = None
+    calls: Sequence[str] = ()
+
+
 class TooLarge(DeconfoundError):
     pass
 

@@ -145,4 +145,7 @@ class FileQuery(Request):
 
     id_column: Name | None = Field(None, description="By default, a usual name such as sample_id.")
     sheet: Name | None = Field(None, description="In a workbook with several that could be meant.")
+    row_names: bool | None = Field(
+        None, description="Whether each row starts with a name that the header has no cell for."
+    )
     encoding: Name | None = Field(None, description="Such as cp1250, if detection gets it wrong.")

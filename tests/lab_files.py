@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import zipfile
 
 import openpyxl
 
@@ -117,3 +119,47 @@ def workbook(**sheets):
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def sheet(rows, merged=(), hidden=(), formats=None):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(one=rows)))
+    for cells in merged:
+        book.active.merge_cells(cells)
+    for number in hidden:
+        book.active.row_dimensions[number].hidden = True
+    for cell, code in (formats or {}).items():
+        book.active[cell].number_format = code
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def with_stored_values(content, *values):
+    """openpyxl stores none for a formula. Other programs store 0, or the true one."""
+    archive, stored = zipfile.ZipFile(io.BytesIO(content)), iter(values)
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    name = "xl/worksheets/sheet1.xml"
+    parts[name] = re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(stored), parts[name])
+    return zipped(parts)
+
+
+def zipped(files):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def variant(sample, value, state=None, *, named=(), ref=None, alt=None, start=None, **others):
+    """`named` holds pairs of a component's code and its value."""
+    found = observation(sample, value, state, **others)
+    texts = [*named, ("69547-8", ref), ("69551-0", alt), ("48013-7", start and "NC_000002.12")]
+    found["component"] += [{"code": concept(c), "valueString": text} for c, text in texts if text]
+    if start:
+        place = {"code": concept("81254-5"), "valueRange": {"low": {"value": start}}}
+        found["component"].append(place)
+    return found
+
+
+def report(status, *results, **others):
+    listed = [{"reference": f"Observation/{each}"} for each in results]
+    return {"resourceType": "DiagnosticReport", "status": status, "result": listed, **others}

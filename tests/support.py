@@ -70,6 +70,11 @@ def codes(answer):
     return {warning["code"] for warning in answer["warnings"]}
 
 
+def sums(read):
+    rows = read["rows"]
+    return rows["total"] == rows["stored"] + rows["duplicate"] + sum(rows["skipped"].values())
+
+
 class Study:
     def __init__(self, api, **fields):
         body = {"name": "test", "budget": 400, "predict": False, **fields}

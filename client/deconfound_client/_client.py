@@ -142,7 +142,7 @@ class Study:
     def report_file(
         self, file: File, *, progress: OnProgress | None = None, **options: Any
     ) -> types.Receipt:
-        """Store a lab's table, VCF or FHIR file."""
+        """Store a lab's table, MAF, VCF or FHIR file, or a zip of them."""
         receipt = self._api.upload("POST", f"{self._path}/results/file", file, progress, options)
         return cast(types.Receipt, receipt)
 

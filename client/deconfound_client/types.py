@@ -134,6 +134,20 @@ class Result(TypedDict):
     retraction: NotRequired[str]
 
 
+class FileRead(TypedDict):
+    format: str
+    files: int
+    ignored_files: list[str]
+    sheet: str | None
+    header_row: int | None
+    columns: dict[str, list[str]]
+    ignored_columns: list[str]
+    values: list[dict[str, Any]]
+    rows: dict[str, Any]
+    unlisted: int
+    failures: dict[str, int]
+
+
 class Receipt(TypedDict):
     accepted: int
     duplicates: int
@@ -144,6 +158,7 @@ class Receipt(TypedDict):
     batch: int | None
     dry_run: bool
     preview: list[dict[str, Any]]
+    read: FileRead | None
     warnings: list[WarningMessage]
 
 
@@ -155,6 +170,7 @@ class CohortReceipt(TypedDict):
     unavailable: int
     known_results: int
     values: dict[str, dict[str, int]] | None
+    read: FileRead | None
     columns: list[dict[str, Any]]
     outcome: dict[str, Any] | None
     labels: dict[str, str]

@@ -1,134 +1,183 @@
-"""Calls from a table with a row for each call, or a column for each marker."""
+"""Calls from a table's rows, once its layout is decided."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
+from core.tables import Notice
 from service.errors import Fault, InvalidInput
-from service.readers.records import NO_CALL_GIVEN, Call, CallOptions, marker_error
-from service.readers.source import Source
-from service.readers.table import ID_COLUMNS, Header, Table, column_key, open_table
-from service.readers.values import binary, identifier, plain
-
-CALL_COLUMNS = ("call", "genotype", "genotype call", "result", "z", "value", "level")
-MARKER_COLUMNS = (
-    *("marker", "marker name", "snp name", "snp id", "snp", "rsid", "assay id", "assay name"),
-    *("snp assay name", "assay", "ncbi snp reference", "gene", "target", "target name", "locus"),
-    *("variant", "variant id", "test name", "test code"),
+from service.readers import call_layout, maf
+from service.readers.account import EMPTY, REPEATED_HEADER
+from service.readers.filters import failing
+from service.readers.records import (
+    ANOTHER_MARKER,
+    NO_CALL_GIVEN,
+    Call,
+    CallOptions,
+    Found,
+    Who,
+    marker_error,
 )
-_ALLELE = re.compile(r"allele([12])(forward|top|ab|plus|design|)")
+from service.readers.source import Source
+from service.readers.table import Table, open_table
+from service.readers.values import (
+    ROUNDED_ID,
+    SPREADSHEET_ERRORS,
+    binary,
+    identifier,
+    is_rounded,
+    plain,
+)
+
+CONTROL = "control"
 _CONTROL = re.compile(r"ntc|no template control|(negative|positive)[ _]control.*|pc_allele.*")
 
 
-def read(source: Source, options: CallOptions) -> Iterator[Call]:
-    with open_table(source, partial(_lacking, options), options.sheet) as table:
-        yield from _calls(table, options)
+def read(sources: Iterable[Source], options: CallOptions, found: Found) -> None:
+    for source in sources:
+        with open_table(source, partial(call_layout.lacking, options), options) as table:
+            _Reading(table, options, found).take()
 
 
-def _lacking(options: CallOptions, header: Header) -> list[str]:
-    found = {
-        "id_column": header.has(options.id_column, ID_COLUMNS),
-        "value_column": bool(_value_columns(header, options)),
-        "marker_column": not options.marker_column or header.has(options.marker_column),
-    }
-    return [option for option, there in found.items() if not there]
-
-
-def _is_wide(header: Header, options: CallOptions) -> bool:
-    return header.has(options.marker) and options.value_column in (None, options.marker)
-
-
-def _value_columns(header: Header, options: CallOptions) -> list[list[str]]:
-    """The ways to read a call: each is one column's name, or two allele columns'."""
-    given = options.marker if _is_wide(header, options) else options.value_column
-    strands: dict[str, list[str]] = {}
-    for name, key in zip(header.names, header.keys, strict=True):
-        if allele := _ALLELE.fullmatch(key):
-            strands.setdefault(allele[2], []).append(name)
-    pairs = {strand: names for strand, names in strands.items() if len(names) == 2}
-    if given is None:
-        return [[name] for name in CALL_COLUMNS if header.has(name)][:1] or list(pairs.values())
-    # Naming one allele column means its pair: one allele alone would be a wrong call.
-    if (strand := re.sub("^allele[12]", "", column_key(given))) in pairs:
-        return [pairs[strand]]
-    names = [given] if header.has(given) else [name.strip() for name in given.split(",", 1)]
-    return [names] if all(header.has(name) for name in names) else []
-
-
-def _calls(table: Table, options: CallOptions) -> Iterator[Call]:
-    header = table.header
-    names, *others = _value_columns(header, options)
-    if others:
-        strands = ", ".join(repr(pair[0]) for pair in (names, *others))
-        raise InvalidInput.at(
-            "value_column", f"The alleles are on several strands: {strands}. Choose one."
+class _Reading:
+    def __init__(self, table: Table, options: CallOptions, found: Found) -> None:
+        self.table, self.names, self.options, self.found = table, table.header.names, options, found
+        self.layout = layout = call_layout.decide(table.header, table.first, options)
+        self.wanted = plain(options.marker) if options.marker and layout.markers else None
+        self.seen: list[dict[str, str]] = [{} for _ in layout.markers]
+        self.units = {plain(options.unit): options.unit} if options.unit else {}
+        # Beside letters, 0 is PLINK's missing allele.
+        lettered = any(
+            row[at].strip().isalpha()
+            for row in table.first
+            for at in layout.values
+            if at < len(row)
         )
-    values = [header.index(name) for name in names]
-    sample = header.index(options.id_column, ID_COLUMNS)
-    markers = _marker_columns(header, options, {sample, *values})
-    omit, task = header.find("omit"), header.find("task")
-    wanted = plain(options.marker) if options.marker and markers else None
-    seen: dict[int, dict[str, str]] = {column: {} for column in markers}
-    matched = False
-    for number, row in table.rows:
-        cells = [cell.strip() for cell in row] + [""] * (len(header.names) - len(row))
-        if not any(cells) or header.repeated_by(number, cells, sample):
-            continue
-        for column in markers:
-            if cells[column] and len(seen[column]) < 1000:
-                seen[column].setdefault(plain(cells[column]), cells[column])
-        if wanted is None:
-            if any(len(found) > 1 for found in seen.values()):
-                continue
-        elif all(plain(cells[column]) != wanted for column in markers):
-            continue
-        matched = True
-        sample_id, parts = identifier(cells[sample]), [cells[column] for column in values]
-        skip = None
-        if omit is not None and binary(cells[omit]):
-            skip = "omitted"
-        elif any(
-            _CONTROL.fullmatch(plain(c))
-            for c in (sample_id, *parts, cells[task] if task is not None else "")
-        ):
-            skip = "control"
-        elif all(plain(part) in options.missing for part in parts):
-            skip = NO_CALL_GIVEN
-        failed = len(parts) == 2 and (parts == ["-", "-"] or "" in parts)
-        place = Fault("", row=number, column=header.names[values[0]])
-        if options.measured and (len(values) > 1 or any(cells[len(header.names) :])):
-            message = "A measure takes one column. Quote a value that has a decimal comma."
-            raise InvalidInput.listing([replace(place, message=message)])
-        if len(values) == 1 and values[0] == len(header.names) - 1:
-            _refuse_split_call(place, cells[values[0] :])
-        yield Call(place, sample_id, () if failed else ("/".join(parts),), skip=skip)
-    most = list(max(seen.values(), key=len, default={}).values())
-    if (wanted and not matched) or (not wanted and len(most) > 1):
-        raise marker_error(options.marker, most)
+        self.no_allele = {"", "0"} if lettered else {""}
+        self.overlong = 0
+        self.titled_parts: list[tuple[int, int]] = []  # each one's header row, and calls before it
+
+    def take(self) -> None:
+        layout, found, header = self.layout, self.found, self.table.header
+        named: list[str] = []
+        titled = False  # the row above had one cell
+        for number, row in self.table.read(layout.used, found):
+            found.total += 1
+            row += [""] * (len(self.names) - len(row))
+            cells = [cell.strip() for cell in row]
+            if not any(cells):
+                found.passed[EMPTY] += 1
+            elif header.repeated_by(number, row, layout.sample or 0):
+                found.passed[REPEATED_HEADER] += 1
+                self.titled_parts += [(number, len(found.calls))] * titled
+            else:
+                titled = sum(map(bool, cells)) == 1
+                own = [cells[at] for at in layout.markers]
+                named = named if layout.marker_runs_on and not any(own) else own
+                self._take_row(number, row, cells, named)
+        self._finish()
+
+    def _take_row(self, number: int, row: list[str], cells: list[str], named: list[str]) -> None:
+        layout, found = self.layout, self.found
+        who = Who("")
+        if layout.sample is not None:
+            who = Who(identifier(cells[layout.sample]), getattr(row[layout.sample], "stored", None))
+        keys = [key for key in map(plain, named) if key not in SPREADSHEET_ERRORS]
+        for seen, name in zip(self.seen, named, strict=True):
+            if name and len(seen) < 1000:
+                seen.setdefault(plain(name), name)
+        skip = self._reason_to_skip(who, cells)
+        if not skip and who.sample_id:
+            found.cover(who)
+        if self.wanted is None:
+            is_other = any(len(seen) > 1 for seen in self.seen)
+        else:
+            is_other = any(keys) and self.wanted not in keys
+            skip = skip or (None if any(keys) else "names no marker")
+        if is_other:
+            found.passed[ANOTHER_MARKER] += 1
+        elif layout.mutations and maf.is_silent(cells[layout.values[0]], self.options.words):
+            found.marker_seen = True
+            found.passed["silent change"] += 1
+        else:
+            found.add(self._call(number, who, cells, skip))
+
+    def _reason_to_skip(self, who: Who, cells: list[str]) -> str | None:
+        layout = self.layout
+        if layout.omit is not None and binary(cells[layout.omit]):
+            return "omitted"
+        places = layout.values if layout.task is None else (*layout.values, layout.task)
+        if any(_CONTROL.fullmatch(plain(c)) for c in (who.sample_id, *(cells[p] for p in places))):
+            return CONTROL
+        return None
+
+    def _call(self, number: int, who: Who, cells: list[str], skip: str | None) -> Call:
+        layout, words = self.layout, self.options.words
+        parts = [cells[at] for at in layout.values]
+        place = Fault("", row=number, column=self.names[layout.values[0]])
+        if all(plain(part) in words.missing for part in parts):
+            skip = skip or NO_CALL_GIVEN
+        if not skip:
+            self._check(place, who, cells)
+        call = Call(self.found.total, place, who, ("/".join(parts),), skip=skip)
+        if layout.mutations:
+            if layout.filter and (cause := failing(cells[layout.filter], words.pass_filters)):
+                return call._replace(spellings=(), written=cause)
+            spellings, zygosity = maf.meaning(parts[0], words)
+            return call._replace(spellings=spellings, zygosity=zygosity, written=parts[0])
+        if len(parts) == 2 and (parts == ["-", "-"] or self.no_allele & set(parts)):
+            return call._replace(spellings=(), written=call.text)
+        if len(parts) == 2 and parts[0] == parts[1] and layout.values[0] == layout.values[1]:
+            return call._replace(spellings=(parts[0],))
+        return call
+
+    def _check(self, place: Fault, who: Who, cells: list[str]) -> None:
+        layout, beyond = self.layout, cells[len(self.names) :]
+        self.overlong += any(beyond)
+        if layout.unit is not None and cells[layout.unit]:
+            self.units.setdefault(plain(cells[layout.unit]), cells[layout.unit])
+        cause = None
+        if is_rounded(who.sample_id):
+            cause = ROUNDED_ID
+        elif self.options.measured and (len(layout.values) > 1 or any(beyond)):
+            cause = "A measure takes one column. Quote a value that has a decimal comma."
+        elif len(self.units) > 1:
+            cause = f"Units differ: {' and '.join(self.units.values())}. Convert them to one."
+        elif layout.values == (len(self.names) - 1,) and _is_split(cells[layout.values[0] :]):
+            cause = (
+                "A second allele lies beyond the last column. Quote the call, or name that column."
+            )
+        if cause:
+            raise InvalidInput.listing([replace(place, message=cause)])
+
+    def _finish(self) -> None:
+        found, most = self.found, max(self.seen, key=len, default={})
+        for name in most.values():
+            found.see(name)
+        if self.wanted is None and len({plain(name) for name in found.markers}) > 1:
+            raise marker_error(None, list(found.markers))
+        if self.titled_parts and not self.layout.markers and not self.layout.wide:
+            self._refuse_titled_markers(*self.titled_parts[0])
+        if self.layout.mutations:
+            found.format, found.variants_only = "maf", True
+        if self.overlong:
+            message = (
+                f"{self.overlong:,} rows have more cells than the header, and those were ignored. "
+                "If the header lacks its first cell instead, pass row_names=true."
+            )
+            found.notices.append(Notice("extra_cells", message))
+
+    def _refuse_titled_markers(self, row: int, before: int) -> None:
+        ids = [None if call.skip else call.sample_id for call in self.found.calls]
+        if set(ids[:before]) & set(ids[before:]) - {None}:
+            message = (
+                "The same samples come again under a new title, which may be another marker's. "
+                "Send each table by itself."
+            )
+            raise InvalidInput.listing([Fault(message, row=row)])
 
 
-def _refuse_split_call(place: Fault, cells: list[str]) -> None:
+def _is_split(cells: list[str]) -> bool:
     """Rows may be longer than the header, but the G of an unquoted G,A would read as GG."""
-    if len(cells) > 1 and all(re.fullmatch("[ACGTacgt]", cell) for cell in cells[:2]):
-        message = (
-            "A second allele lies beyond the last column. Quote the call, or name that column."
-        )
-        raise InvalidInput.listing([replace(place, message=message)])
-
-
-def _marker_columns(header: Header, options: CallOptions, taken: set[int]) -> list[int]:
-    if _is_wide(header, options):
-        return []
-    names = [options.marker_column] if options.marker_column else MARKER_COLUMNS
-    columns = [column for name in names for column in header.matches(name) if column not in taken]
-    # Any further column might name another marker than the study's.
-    unmistakable = options.value_column or sum(map(bool, header.names)) == len(taken)
-    if options.marker and not columns and not (options.marker_optional and unmistakable):
-        raise InvalidInput.at(
-            "marker",
-            f"No column is named {options.marker!r}, and none names each row's marker. Give that "
-            "one as `marker_column`. If all rows are of this marker, give `value_column` and no "
-            "`marker`.",
-        )
-    return columns
+    return len(cells) > 1 and all(re.fullmatch("[ACGTacgt]", cell) for cell in cells[:2])

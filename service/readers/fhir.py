@@ -1,166 +1,107 @@
-"""Calls from a FHIR R4 Observation, Bundle or DiagnosticReport."""
+"""Calls from FHIR R4: an Observation, a Bundle, a DiagnosticReport, or NDJSON of them."""
 
-from collections.abc import Hashable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
-from pydantic_core import from_json
-
+from core.tables import Notice
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
-from service.readers.fhir_resources import (
-    Identified,
-    Node,
-    Observation,
-    Reference,
-    Report,
-    local_path,
-    walk,
-)
+from service.readers.fhir_findings import GENE, GENOTYPE, POSITION, VARIANT, Finding, Meaning
+from service.readers.fhir_resources import Document, Link, Resource, local_path
+from service.readers.fhir_status import WITHDRAWN, Statuses
 from service.readers.records import (
-    NO_CALL_GIVEN,
+    ANOTHER_MARKER,
     NOT_FINAL,
-    Action,
     Call,
     CallOptions,
-    Zygosity,
+    Found,
+    Who,
     marker_error,
 )
+from service.readers.sites import Site
 from service.readers.source import Source
-from service.readers.values import plain
-
-# LOINC codes.
-VARIANT, GENOTYPE, ALLELIC_STATE = "69548-6", "84413-4", "53034-5"
-# Gene, dbSNP id, variant code, and the HGVS names of the DNA, protein and genomic change.
-MARKER_COMPONENTS = ("48018-6", "81255-2", "81252-9", "48004-6", "48005-3", "81290-9")
-_NO_CALLS = frozenset({"la18198-4", "no call", "la11884-6", "indeterminate"})
-_STATES: dict[Zygosity, set[str]] = {
-    "absent": {"la9634-2", "absent"},
-    "present": {"la9633-4", "present"},
-    "heterozygous": {"la6706-1", "heterozygous"},
-    "homozygous": {"la6705-3", "homozygous", "la6707-9", "hemizygous"},
-}
-_ACTIONS: dict[str, Action] = {
-    "final": "result",
-    "amended": "correction",
-    "corrected": "correction",
-    "entered-in-error": "retraction",
-}
-_UNFINISHED = frozenset({"registered", "preliminary", "cancelled", "unknown"})
 
 
-class _Found(NamedTuple):
-    node: Node
-    observation: Observation
-    markers: dict[str, list[str]]  # by component: the names of what was tested
+class _Said(NamedTuple):
+    id: str | None
+    finding: Finding
+    call: Call
 
     @property
-    def is_genetic(self) -> bool:
-        return bool({VARIANT, GENOTYPE} & set(self.observation.code.words))
-
-    @property
-    def is_genotype(self) -> bool:
-        return GENOTYPE in self.observation.code.words
-
-    @property
-    def tested(self) -> Hashable:
-        return self.is_genotype, frozenset(
-            name for names in self.markers.values() for name in names
-        )
-
-    def concerns(self, marker: str) -> bool:
-        names = [name for words in self.markers.values() for name in words if self.is_genetic]
-        return plain(marker) in map(plain, names + self.observation.code.words)
+    def tested(self) -> tuple[bool, frozenset[str]]:
+        names = self.finding.names
+        return self.finding.is_genotype, names(of_gene=True) | names(of_gene=False)
 
 
 def recognises(source: Source) -> bool:
     return source.start.startswith("{")
 
 
-def read(source: Source, options: CallOptions) -> Iterator[Call]:
-    nodes = list(walk(_document(source), "body", {}))
-    reports: dict[Node, tuple[Node, Report]] = {}
-    for node in (each for each in nodes if each.kind == "DiagnosticReport"):
-        report = node.read(Report)
-        for member in (*map(node.follow, report.result), *node.contained.values()):
-            if member:
-                reports[member] = node, report
-    found = [_found(node) for node in nodes if node.kind == "Observation"]
-    calls = [
-        (each, _call(each.node, each.observation, *reports.get(each.node, (each.node, None))))
-        for each in _select(found, options)
-    ]
-    return _standing(calls)
+def read(sources: Iterable[Source], options: CallOptions, found: Found) -> None:
+    found.format, found.unit = "fhir", "resources"
+    document = _parsed(sources)
+    found.total = len(document.resources)
+    _check_pages(document, options, found)
+    reading, by_sample = _Reading(document, options), defaultdict[str, list[_Said]](list)
+    findings = list(dict.fromkeys(each.finding for each in document.resources if each.finding))
+    chosen = _select(findings, options, found)
+    unclear = _unclear(findings, chosen, options)
+    for record, resource in enumerate(document.resources):
+        finding = resource.finding
+        if finding and (finding in chosen or finding in unclear):
+            call = reading.call(record, resource, finding, vague=finding in unclear)
+            by_sample[call.sample_id].append(_Said(resource.id, finding, call))
+            continue
+        found.passed[ANOTHER_MARKER if finding else "not an Observation"] += 1
+        if who := reading.covered(resource):
+            found.cover(who)
+    for said in by_sample.values():
+        standing = _standing([each for each in said if each.finding in chosen] or said)
+        found.passed["outranked in the same file"] += len(said) - len(standing)
+        for each in standing:
+            found.add(each.call)
+    found.marker_seen = bool(chosen)
 
 
-def _standing(calls: list[tuple[_Found, Call]]) -> Iterator[Call]:
-    """Leave out the results that others in the same file outrank."""
-    acting = [(found, call) for found, call in calls if not call.skip]
-    revised = {
-        (call.sample_id, found.observation.id) for found, call in acting if call.action != "result"
-    }
-    withdrawn = {
-        (call.sample_id, found.observation.id)
-        for found, call in acting
-        if call.action == "retraction"
-    }
-    corrected = {
-        (call.sample_id, found.tested) for found, call in acting if call.action == "correction"
-    }
-
-    def outdated(found: _Found, call: Call) -> bool:
-        own = found.observation.id and (call.sample_id, found.observation.id)
-        if call.action == "result":
-            return own in revised or (call.sample_id, found.tested) in corrected
-        return call.action == "correction" and own in withdrawn
-
-    calls = [each for each in calls if not outdated(*each)]
-    # A sample's genotype sums up the variants that it was derived from.
-    genotyped = {
-        call.sample_id
-        for found, call in calls
-        if found.is_genotype and not call.skip and call.action != "retraction"
-    }
-    return (call for found, call in calls if found.is_genotype or call.sample_id not in genotyped)
-
-
-def _document(source: Source) -> object:
-    if source.size > limits.FHIR_BYTES:
-        raise TooLarge(f"A FHIR file may be at most {limits.FHIR_BYTES // limits.MEBIBYTE} MiB.")
-    with source.text() as text:
-        try:
-            document = from_json(text.read())
-        except ValueError as error:
-            raise InvalidInput.at("body", f"Not usable as JSON: {error}.") from None
-    if "resourceType" not in document:
-        raise InvalidInput.at("body", "This JSON is not FHIR. Send plain results to /results.")
+def _parsed(sources: Iterable[Source]) -> Document:
+    document, size = Document(), 0
+    for source in sources:
+        if (size := size + source.size) > limits.FHIR_BYTES:
+            raise TooLarge(
+                f"FHIR may be at most {limits.FHIR_BYTES // limits.MEBIBYTE} MiB a time."
+            )
+        with source.text() as text:
+            document.take(text.read(), source.name or "body")
     return document
 
 
-def _found(node: Node) -> _Found:
-    observation = node.read(Observation)
-    markers = {
-        code: part.words
-        for part in observation.component
-        for code in part.code.words
-        if code in MARKER_COMPONENTS and part.words
-    }
-    return _Found(node, observation, markers)
+def _check_pages(document: Document, options: CallOptions, found: Found) -> None:
+    if any(each.has_next_page for each in document.resources):
+        message = "This Bundle is one page of several, and the next was not fetched."
+        if options.unlisted:
+            raise InvalidInput.at("unlisted", f"{message} A sample's variant may be there.")
+        found.notices.append(Notice("more_pages", f"{message} Send each page."))
 
 
-def _select(found: list[_Found], options: CallOptions) -> list[_Found]:
-    genetic = [each for each in found if each.is_genetic]
-    names = list(dict.fromkeys(words[0] for each in genetic for words in each.markers.values()))
-    if options.marker and (names or not genetic or not options.marker_optional):
-        chosen = [each for each in found if each.concerns(options.marker)]
-        if not chosen and genetic:
-            raise marker_error(options.marker, names)
+def _select(findings: list[Finding], options: CallOptions, found: Found) -> set[Finding]:
+    genetic = [each for each in findings if each.is_genetic]
+    tested = defaultdict(list)
+    for code, names in (marker for each in genetic for marker in each.markers):
+        tested[code].append(set(names))
+        found.see(names[0])
+    if options.marker and (tested or not genetic or not options.marker_optional):
+        site = Site.of(options.marker)
+        chosen = {each for each in findings if each.concerns(options.marker, site)}
+        if not chosen and genetic and not options.unlisted:
+            raise marker_error(options.marker, list(found.markers))
     else:
-        chosen = genetic
-        for code in MARKER_COMPONENTS:
-            tested = [set(each.markers[code]) for each in genetic if code in each.markers]
-            if tested and not set.intersection(*tested):
-                raise marker_error(None, names)
-    if not chosen:
+        chosen = set(genetic)
+        if not all(set.intersection(*names) for names in tested.values()):
+            raise marker_error(None, list(found.markers))
+    if not chosen and not options.unlisted:
         raise InvalidInput.at(
             "body",
             f"No Observation holds a variant assessment (LOINC {VARIANT}) or a genotype "
@@ -169,64 +110,121 @@ def _select(found: list[_Found], options: CallOptions) -> list[_Found]:
     return chosen
 
 
-def _call(node: Node, observation: Observation, holder: Node, report: Report | None) -> Call:
-    status = observation.status.lower()
-    if status not in _ACTIONS and status not in _UNFINISHED:
-        raise InvalidInput.at(f"{node.path}.status", "This is not a status of FHIR R4.")
-    overall = report.status.lower() if report else "final"
-    if overall == "entered-in-error" or (status == "final" and overall in _ACTIONS):
-        status = overall
-    action = _ACTIONS.get(status)
-    skip = None
-    if action is None or (overall in _UNFINISHED and action != "retraction"):
-        skip = NOT_FINAL
-    elif action != "retraction" and not (observation.words or observation.data_absent_reason):
-        skip = NO_CALL_GIVEN
-    return Call(
-        Fault("", node.path),
-        _sample_id(node, observation, holder, report),
-        *_value(observation),
-        action=action or "result",
-        reason=f"FHIR status {status}",
-        skip=skip,
-    )
+def _unclear(findings: list[Finding], chosen: set[Finding], options: CallOptions) -> set[Finding]:
+    """Those that may be of the marker: they name only its gene, or name a variant another way."""
+    genes = {gene for each in chosen for gene in each.names(of_gene=True)}
+    by_position = bool(Site.of(options.marker))
+
+    def may_be(finding: Finding) -> bool:
+        kinds = {code for code, _ in finding.markers}
+        if kinds == {GENE} and finding.names(of_gene=True) & genes:
+            return True
+        comparable = POSITION in kinds if by_position else kinds - {POSITION}
+        return options.unlisted and not comparable
+
+    return {each for each in findings if VARIANT in each.codes and may_be(each)} - chosen
 
 
-def _value(observation: Observation) -> tuple[tuple[str, ...], Zygosity | None]:
-    words = observation.words
-    if _NO_CALLS & set(map(plain, words)):
-        return (), None
-    states = _states(words)
-    if states == ["present"]:
-        parts = [part for part in observation.component if ALLELIC_STATE in part.code.words]
-        states = [state for part in parts for state in _states(part.words)] + states
-    return (*states, *words), states[0] if states else None
+class _Reading:
+    def __init__(self, document: Document, options: CallOptions) -> None:
+        self.document, self.options, self.statuses = document, options, Statuses(document)
+        alleles = tuple(each.upper() for each in options.words.alleles)
+        bases = alleles if all(re.fullmatch("[ACGT]+", each) for each in alleles) else ()
+        self.meaning = cache(lambda finding: finding.meaning(bases))
+
+    def call(self, record: int, resource: Resource, finding: Finding, vague: bool) -> Call:
+        action, status, holders = self.statuses.of(resource)
+        meaning: Meaning = self.meaning(finding)
+        if (who := self._who(resource, holders)) is None:
+            cause = "This Observation names no specimen or subject."
+            raise InvalidInput.at(f"{resource.path}.specimen", cause)
+        skip = meaning.skip
+        # Nothing found in a whole gene speaks for each of its variants; something found does not.
+        if vague and meaning.spellings and (meaning.zygosity != "absent" or not _is_gene(finding)):
+            skip = "may be of another variant"
+        if action == "retraction":
+            skip = skip if finding.has_value else None
+        elif action is None:
+            skip = NOT_FINAL
+        elif self.statuses.rests_on_doubt(resource):
+            skip = "derived from an Observation that does not stand"
+        elif resource.specimen and any(
+            each.status == WITHDRAWN
+            for each in self.document.follow(resource, resource.specimen.target)
+        ):
+            skip = "its specimen was entered in error"
+        place, reason = Fault("", resource.path), f"FHIR status {status}"
+        return Call(record, place, who, *meaning[:2], action or "result", reason, skip)
+
+    def covered(self, resource: Resource) -> Who | None:
+        """Whom a genetic result that stands is about, or with `unlisted` a final report."""
+        genetic = resource.finding and resource.finding.is_genetic
+        if not genetic and not (self.options.unlisted and resource.kind == "DiagnosticReport"):
+            return None
+        try:
+            action, _, holders = self.statuses.of(resource)
+            return self._who(resource, holders) if action in ("result", "correction") else None
+        except InvalidInput:
+            if self.options.unlisted:
+                raise
+            return None
+
+    def _who(self, resource: Resource, holders: tuple[Resource, ...]) -> Who | None:
+        """The specimen if there is one, and otherwise the subject."""
+        for part in ("specimen", "subject"):
+            for origins in ([resource], holders):
+                links = [(each, link) for each in origins if (link := getattr(each, part))]
+                names = {who.sample_id: who for each in links for who in self._named(*each)}
+                if len(names) > 1:
+                    cause = f"It could be any of {', '.join(map(repr, list(names)[:5]))}."
+                    raise InvalidInput.at(f"{resource.path}.{part}", cause)
+                if names:
+                    return names.popitem()[1]
+        return Who("") if self.options.sample_id else None
+
+    def _named(self, origin: Resource, link: Link) -> list[Who]:
+        if link.identifier:
+            return [Who(link.identifier)]
+        named, own_id = [], local_path(link.target)[-1]
+        for target in self.document.follow(origin, link.target):
+            if target.kind in ("Specimen", "Patient"):
+                target.require_sound()
+                target.require_unmodified()
+                named.append(Who(*target.names) if target.names else Who(target.id or own_id))
+        return named or [Who(name) for name in [own_id or link.display] if name]
 
 
-def _states(words: list[str]) -> list[Zygosity]:
-    return [state for state, codes in _STATES.items() if codes & set(map(plain, words))]
+def _is_gene(finding: Finding) -> bool:
+    return [code for code, _ in finding.markers] == [GENE]
 
 
-def _sample_id(node: Node, observation: Observation, holder: Node, report: Report | None) -> str:
-    """The specimen if there is one, and otherwise the subject."""
-    specimen = report.specimen[0] if report and len(report.specimen) == 1 else None
-    for origin, reference in (
-        (node, observation.specimen),
-        (holder, specimen),
-        (node, observation.subject),
-        (holder, report.subject if report else None),
-    ):
-        if reference and (name := _name(origin, reference)):
-            return name
-    raise InvalidInput.at(f"{node.path}.specimen", "This Observation names no specimen or subject.")
+def _standing(said: list[_Said]) -> list[_Said]:
+    """One sample's Observations, less those that others in the same file outrank."""
+    if len(said) == 1:
+        return said
+    acting = [each for each in said if not each.call.skip]
+    revised = {each.id for each in acting if each.call.action != "result"} - {None}
+    withdrawn = {each.id for each in acting if each.call.action == "retraction"} - {None}
+    corrected = {each.tested for each in acting if each.call.action == "correction"}
 
+    def outdated(each: _Said) -> bool:
+        if each.call.action == "result":
+            return each.id in revised or each.tested in corrected
+        return each.call.action == "correction" and each.id in withdrawn
 
-def _name(origin: Node, reference: Reference) -> str | None:
-    identifiers = [reference.identifier]
-    own_id = local_path(reference.reference or "")[-1]
-    if (target := origin.follow(reference)) and target.kind in ("Specimen", "Patient"):
-        named = target.read(Identified)
-        identifiers += [*named.identifier, named.accession_identifier]
-        own_id = named.id or own_id
-    values = [each.value for each in identifiers if each]
-    return next((name for name in (*values, own_id, reference.display) if name), None)
+    said = [each for each in said if not outdated(each)]
+    live = [each for each in said if not each.call.skip and each.call.action != "retraction"]
+    # A genotype sums up the variants that it was derived from.
+    if any(each.finding.is_genotype for each in live):
+        return [each for each in said if each.finding.is_genotype]
+    # Over a gene's variants, one that is found decides. Failing that, so does one that failed.
+    answered = {each.tested for each in live if each.call.spellings}
+    doubted = any(each.tested not in answered for each in live)
+    carried = {each.tested for each in live if each.call.zygosity not in (None, "absent")}
+    if all(each.finding.names(of_gene=False) for each in live) and carried:
+        return [
+            e for e in said if e not in live or e.call.zygosity != "absent" or e.tested in carried
+        ]
+    if doubted and not carried:
+        return [each for each in said if each not in live or each.call.zygosity != "absent"]
+    return said

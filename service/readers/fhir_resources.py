@@ -1,117 +1,163 @@
-"""The few parts of FHIR R4 that are read, and the walk through a document to find them."""
+"""A FHIR file's resources, each cut down to what is needed as soon as it is parsed."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from pydantic.alias_generators import to_camel
+from pydantic import ValidationError
 
 from service.errors import InvalidInput
+from service.readers import fhir_elements as fhir
+from service.readers.fhir_findings import Finding
+
+_USES = {"official": 0, "usual": 0, "secondary": 2, "temp": 2}
+_MOST_LOOSE_OBJECTS = 500_000
+_SPACE = re.compile(r"[\s\ufeff]*")
 
 
-class Element(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, str_strip_whitespace=True)
+class Link(NamedTuple):
+    """A reference."""
+
+    target: str
+    identifier: str | None
+    display: str | None
 
 
-class Coding(Element):
-    code: str | None = None
-    display: str | None = None
+@dataclass(slots=True, eq=False)
+class Resource:
+    """`members` are a report's results or a panel's, and `sources` what it was derived from."""
 
-
-class Concept(Element):
-    coding: list[Coding] = []
-    text: str | None = None
+    kind: str = ""
+    id: str | None = None
+    url: str | None = None
+    status: str = ""
+    finding: Finding | None = None
+    specimen: Link | None = None
+    subject: Link | None = None
+    members: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()  # its preferred identifier, and its first
+    modified: bool = False
+    has_next_page: bool = False
+    fault: tuple[str, str] | None = None
+    inside: tuple["Resource", ...] = ()
+    parent: "Resource | None" = None
+    step: str = ""  # from its parent; for a whole document, its name
 
     @property
-    def words(self) -> list[str]:
-        pairs = [word for each in self.coding for word in (each.display, each.code)]
-        return [word for word in (*pairs, self.text) if word]
+    def path(self) -> str:
+        return f"{self.parent.path}.{self.step}" if self.parent else self.step
+
+    def require_sound(self) -> None:
+        if self.fault:
+            raise InvalidInput.at(f"{self.path}.{self.fault[0]}", f"Not FHIR R4: {self.fault[1]}.")
+
+    def require_unmodified(self) -> None:
+        if self.modified:
+            raise InvalidInput.at(
+                f"{self.path}.modifierExtension",
+                "A modifierExtension may reverse what a resource says, and this one is not known.",
+            )
 
 
-class Identifier(Element):
-    value: str | None = None
+class Document:
+    """All the resources of one upload. A reference is sought in its own Bundle first."""
 
+    def __init__(self) -> None:
+        self.resources: list[Resource] = []
+        self._named: dict[tuple[Resource | None, str], list[Resource]] = defaultdict(list)
+        self._findings: dict[Finding, Finding] = {}
+        self._loose = 0
 
-class Reference(Element):
-    reference: str | None = None
-    identifier: Identifier | None = None
-    display: str | None = None
+    def take(self, text: str, name: str) -> None:
+        """One resource, or as NDJSON one after another."""
+        decoder, at, line = json.JSONDecoder(object_hook=self._cut_down), 0, 0
+        while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+            try:
+                resource, at = decoder.raw_decode(text, at)
+            except (ValueError, RecursionError) as error:
+                raise InvalidInput.at("body", f"Not usable as JSON: {error}.") from None
+            if not isinstance(resource, Resource):
+                raise InvalidInput.at(
+                    "body", "This JSON is not FHIR. Send plain results to /results."
+                )
+            resource.step, line = f"{name}[{line}]" if line else name, line + 1
+            self._enter(resource)
 
-
-class Finding(Element):
-    code: Concept = Concept()
-    value_codeable_concept: Concept = Concept()
-    value_string: str | None = None
-
-    @property
-    def words(self) -> list[str]:
-        return self.value_codeable_concept.words + (
-            [self.value_string] if self.value_string else []
-        )
-
-
-class Observation(Finding):
-    id: str | None = None
-    status: str
-    component: list[Finding] = []
-    data_absent_reason: Concept | None = None
-    specimen: Reference | None = None
-    subject: Reference | None = None
-
-
-class Report(Element):
-    status: str
-    result: list[Reference] = []
-    specimen: list[Reference] = []
-    subject: Reference | None = None
-
-
-class Identified(Element):
-    """A Specimen or a Patient."""
-
-    id: str | None = None
-    identifier: list[Identifier] = []
-    accession_identifier: Identifier | None = None
-
-
-class _Entry(Element):
-    full_url: str | None = None
-    resource: dict[str, Any] | None = None
-
-
-class _Resource(Element):
-    resource_type: str = Field(pattern="^[A-Z][a-z][A-Za-z]+$")
-    id: str | None = None
-
-
-class _Container(Element):
-    entry: list[_Entry] = []
-    contained: list[dict[str, Any]] = []
-
-
-Model = TypeVar("Model", bound=Element)
-
-
-@dataclass(eq=False)
-class Node:
-    """A resource, with its place in the document and what its references can reach."""
-
-    kind: str
-    path: str
-    content: Any
-    parent: "Node | None"
-    targets: dict[str, "Node"]
-    contained: dict[str, "Node"] = field(default_factory=dict)
-
-    def read(self, model: type[Model]) -> Model:
-        return _validated(model, self.content, self.path)
-
-    def follow(self, reference: Reference) -> "Node | None":
-        target = reference.reference or ""
+    def follow(self, origin: Resource, target: str) -> list[Resource]:
         if target.startswith("#"):
-            return self.contained.get(target) or (self.parent and self.parent.contained.get(target))
-        return self.targets.get(target) or self.targets.get("/".join(local_path(target)))
+            holders = (origin, origin.parent or origin)
+            return [
+                each for h in dict.fromkeys(holders) for each in h.inside if each.id == target[1:]
+            ]
+        for bundle in _bundles(origin):
+            for key in (target, "/".join(local_path(target))):
+                if found := self._named.get((bundle, key)):
+                    return found
+        return []
+
+    def _enter(self, resource: Resource) -> None:
+        if resource.kind not in ("Specimen", "Patient"):
+            resource.require_sound()
+        self.resources.append(resource)
+        if resource.parent is None or resource.parent.kind == "Bundle":
+            keys = (resource.url, resource.id and f"{resource.kind}/{resource.id}")
+            for bundle in _bundles(resource):
+                for key in dict.fromkeys(filter(None, keys)):
+                    self._named[bundle, key].append(resource)
+        for each in resource.inside:
+            self._enter(each)
+
+    def _cut_down(self, content: dict[str, Any]) -> Any:
+        if "resourceType" not in content:
+            self._loose += 1
+            if self._loose > _MOST_LOOSE_OBJECTS:
+                raise ValueError("one resource holds far too much")
+            return content
+        resource, self._loose = Resource(), 0
+        try:
+            self._fill(resource, content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            resource.fault = ".".join(map(str, first["loc"])), first["msg"]
+        return resource
+
+    def _fill(self, resource: Resource, content: dict[str, Any]) -> None:
+        common = fhir.AnyResource.model_validate(content)
+        resource.kind, resource.id = common.resource_type, common.id
+        resource.modified = bool(common.modifier_extension)
+        inside = [_within(resource, f"contained[{n}]", c) for n, c in enumerate(common.contained)]
+        if resource.kind == "Observation":
+            self._observation(resource, fhir.Observation.model_validate(content))
+        elif resource.kind == "DiagnosticReport":
+            report = fhir.Report.model_validate(content)
+            resource.status, resource.members = report.status.lower(), _targets(report.result)
+            resource.specimen = _link(report.specimen[0] if len(report.specimen) == 1 else None)
+            resource.subject = _link(report.subject)
+        elif resource.kind in ("Specimen", "Patient"):
+            named = fhir.Identified.model_validate(content)
+            resource.status = named.status or ""
+            resource.names = _names([*named.identifier, named.accession_identifier])
+        elif resource.kind == "Bundle":
+            bundle = fhir.Bundle.model_validate(content)
+            resource.has_next_page = any(link.relation == "next" for link in bundle.link)
+            inside += _entries(resource, bundle.entry)
+        resource.inside = tuple(inside)
+
+    def _observation(self, resource: Resource, observation: fhir.Observation) -> None:
+        finding = Finding.of(observation)
+        resource.status = observation.status.lower()
+        resource.finding = self._findings.setdefault(finding, finding)
+        resource.specimen, resource.subject = (
+            _link(observation.specimen),
+            _link(observation.subject),
+        )
+        resource.members = _targets(observation.has_member)
+        resource.sources = _targets(observation.derived_from)
+        resource.modified |= any(part.modifier_extension for part in observation.component)
 
 
 def local_path(target: str) -> list[str]:
@@ -119,31 +165,48 @@ def local_path(target: str) -> list[str]:
     return target.partition("/_history/")[0].split("/")[-2:]
 
 
-def walk(
-    content: Any, path: str, targets: dict[str, Node], parent: Node | None = None
-) -> Iterator[Node]:
-    resource = _validated(_Resource, content, path)
-    node = Node(resource.resource_type, path, content, parent, targets)
-    if parent and parent.kind != "Bundle":
-        parent.contained[f"#{resource.id}"] = node
-    else:
-        targets[f"{node.kind}/{resource.id}"] = node
-    yield node
-    inside = node.read(_Container)
-    for index, each in enumerate(inside.contained):
-        yield from walk(each, f"{path}.contained[{index}]", targets, node)
-    for index, entry in enumerate(inside.entry):
+def _bundles(resource: Resource) -> Iterator[Resource | None]:
+    """Those around it from the innermost, and then None for the whole upload."""
+    outer = resource.parent
+    while outer:
+        if outer.kind == "Bundle":
+            yield outer
+        outer = outer.parent
+    yield None
+
+
+def _entries(bundle: Resource, entries: list[Any]) -> Iterator[Resource]:
+    for index, content in enumerate(entries):
+        entry = fhir.Entry.model_validate(content)
         if entry.resource:
-            nodes = list(walk(entry.resource, f"{path}.entry[{index}].resource", targets, node))
-            if entry.full_url:
-                targets[entry.full_url] = nodes[0]
-            yield from nodes
+            resource = _within(bundle, f"entry[{index}].resource", entry.resource)
+            resource.url = entry.full_url
+            resource.modified |= bool(entry.modifier_extension)
+            yield resource
 
 
-def _validated(model: type[Model], content: Any, path: str) -> Model:
-    try:
-        return model.model_validate(content)
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join([path, *map(str, first["loc"])])
-        raise InvalidInput.at(place, f"Not FHIR R4: {first['msg']}.") from None
+def _within(parent: Resource, step: str, content: Any) -> Resource:
+    lacking = Resource(fault=("resourceType", "Field required"))
+    resource = content if isinstance(content, Resource) else lacking
+    resource.parent, resource.step = parent, step
+    return resource
+
+
+def _targets(references: Iterable[fhir.Reference]) -> tuple[str, ...]:
+    return tuple(each.reference for each in references if each.reference)
+
+
+def _link(reference: fhir.Reference | None) -> Link | None:
+    if reference is None:
+        return None
+    identifier = next(iter(_names([reference.identifier])), None)
+    return Link(reference.reference or "", identifier, reference.display)
+
+
+def _names(identifiers: list[fhir.Identifier | None]) -> tuple[str, ...]:
+    current = [
+        (_USES.get(i.use or "", 1), i.value)
+        for i in identifiers
+        if i and i.value and i.use != "old"
+    ]
+    return (min(current, key=lambda each: each[0])[1], current[0][1]) if current else ()

@@ -1,46 +1,116 @@
-"""What the readers of lab files take and yield."""
+"""What the readers of lab files take and give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from core.tables import listing
-from service.errors import Fault, InvalidInput
+from service import limits
+from service.errors import Fault, InvalidInput, TooLarge
+from service.readers.account import Account
+from service.readers.header import TableOptions
 from service.readers.values import MISSING
 
 Zygosity = Literal["absent", "present", "heterozygous", "homozygous"]
 Action = Literal["result", "correction", "retraction"]
 
+ANOTHER_MARKER = "another marker"
 NOT_FINAL = "not final"
 NO_CALL_GIVEN = "no call given"
+_MOST_MARKERS = 1000
 
 
 @dataclass(frozen=True)
-class CallOptions:
+class Vocabulary:
+    """The study's own words, each as `plain` gives it."""
+
+    levels: frozenset[str] = frozenset()
+    aliases: frozenset[str] = frozenset()
+    alleles: tuple[str, ...] = ()  # the reference and the variant, if it names them
+    missing: frozenset[str] = MISSING
+    pass_filters: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class CallOptions(TableOptions):
     """`marker_optional`: the marker is the study's default, and a file that names none will do."""
 
     marker: str | None = None
-    id_column: str | None = None
     value_column: str | None = None
     marker_column: str | None = None
-    sheet: str | None = None
+    sample_id: str | None = None
+    unlisted: bool = False
     marker_optional: bool = False
-    missing: frozenset[str] = MISSING
+    words: Vocabulary = field(default_factory=Vocabulary)
     measured: bool = False
+    unit: str | None = None
+
+
+class Who(NamedTuple):
+    """`other_id` serves only if the roster lacks `sample_id`."""
+
+    sample_id: str
+    other_id: str | None = None
 
 
 class Call(NamedTuple):
     """`spellings` are the ways to say the call, most exact first; none for a failed test."""
 
+    record: int | None  # which of the file's rows it is; None for an unlisted sample
     place: Fault
-    sample_id: str
+    who: Who
     spellings: tuple[str, ...]
     zygosity: Zygosity | None = None  # where the format itself states it
     action: Action = "result"
     reason: str | None = None  # for a correction or retraction
     skip: str | None = None  # why it does not count
+    written: str | None = None  # what the file has, if not the first spelling
+
+    @property
+    def sample_id(self) -> str:
+        return self.who.sample_id
+
+    @property
+    def text(self) -> str:
+        return self.written or next(iter(self.spellings), "no call")
+
+
+@dataclass
+class Found(Account):
+    """What a file says of one marker. Each row that is not `passed` has one of the `calls`."""
+
+    calls: list[Call] = field(default_factory=list)
+    covered: dict[Who, None] = field(default_factory=dict)  # whom it speaks of, at any marker
+    markers: dict[str, None] = field(default_factory=dict)  # some that it has
+    marker_seen: bool = False
+    variants_only: bool = False  # its format, or its content, shows no non-carrier
+    reference: str | None = None  # the marker's reference allele
+
+    def add(self, call: Call) -> None:
+        if len(self.calls) == limits.RESULTS_IN_BATCH:
+            raise TooLarge(
+                f"A file may hold {limits.RESULTS_IN_BATCH:,} calls of a marker. Split it."
+            )
+        if self.file and not call.place.field:
+            call = call._replace(place=replace(call.place, field=self.file))
+        self.calls.append(call)
+        self.marker_seen = True
+
+    def cover(self, who: Who) -> None:
+        # One past the limit shows that there were more.
+        if len(self.covered) <= limits.RESULTS_IN_BATCH:
+            self.covered[who] = None
+
+    def see(self, marker: str) -> None:
+        if len(self.markers) < _MOST_MARKERS:
+            self.markers[marker] = None
+
+
+def reference_spellings(allele: str | None) -> tuple[str, ...]:
+    return (f"{allele}/{allele}", "0/0", "absent") if allele else ("absent", "0/0")
 
 
 def marker_error(marker: str | None, seen: list[str]) -> InvalidInput:
     cause = f"The file has no marker {marker!r}" if marker else "The file has several markers"
-    choices = f" It has {listing([repr(name) for name in seen], 20)}." if seen else ""
-    return InvalidInput.at("marker", f"{cause}. Choose one with `marker`.{choices}")
+    choices = f" It has {listing([repr(name[:80]) for name in seen], 20)}." if seen else ""
+    cure = " If it lists only variants, pass unlisted=reference." if marker else ""
+    return InvalidInput.at("marker", f"{cause}. Choose one with `marker`.{choices}{cure}")

@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -11,6 +12,11 @@ from numpy.typing import NDArray
 from core.people.columns import Covariate
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
+from service.readers import archive
+from service.readers.account import EMPTY, REPEATED_HEADER, Account
+from service.readers.allele_pairs import call_columns
+from service.readers.cells import Rows
+from service.readers.header import ID_COLUMNS
 from service.readers.roster_columns import Coding, Stratifier
 from service.readers.roster_options import (
     OUTCOME_COLUMNS,
@@ -19,14 +25,26 @@ from service.readers.roster_options import (
     RosterOptions,
 )
 from service.readers.source import Source
-from service.readers.table import ID_COLUMNS, Header, Table, open_table
-from service.readers.values import MISSING, UNKNOWN, binary, identifier, plain
+from service.readers.table import Table, open_table
+from service.readers.values import (
+    MISSING,
+    ROUNDED_ID,
+    SPREADSHEET_ERRORS,
+    binary,
+    identifier,
+    is_rounded,
+    plain,
+)
 from service.readers.workbook import TOO_MANY_ROWS
 
 _PIECE = 50_000
 _REMEMBERED = 100_000
-_NO_IDS = MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"}
+_NO_IDS = (
+    MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"} | {each.upper() for each in SPREADSHEET_ERRORS}
+)
 _LEAVE_OUT = "To leave such rows out, pass skip_bad_rows=true."
+# One number holds a row's cell, and which of the values seen its outcome and treatment have.
+_PLACES = 128
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,7 @@ class Roster:
     treatment: Coding
     covariates: list[Covariate]
     quantities: dict[Quantity, Covariate]
+    account: Account
 
     def only(self, kept: NDArray[np.bool_]) -> "Roster":
         """These people, and the strata that they are in."""
@@ -67,15 +86,25 @@ class Roster:
 
 
 def read(source: Source, options: RosterOptions) -> Roster:
-    if source.start.startswith(("{", "[{")):
-        raise InvalidInput.at("body", "To send JSON, add `Content-Type: application/json`.")
-    with open_table(source, options.lacking, options.sheet) as table:
-        return from_table(table, options)
+    account = Account()
+    with archive.members(source, account) as members:
+        file = next(members)
+        if account.files > 1:
+            raise InvalidInput.at(
+                "body", "A roster is one table, and this zip holds several files."
+            )
+        if file.start.startswith(("{", "[{")):
+            raise InvalidInput.at("body", "To send JSON, add `Content-Type: application/json`.")
+        with open_table(file, options.lacking, options) as table:
+            roster = from_table(table, options, account)
+    categories = (each.categories for each in roster.covariates)
+    account.notices += file.notices(chain(roster.strata, roster.ids, *categories))
+    return roster
 
 
-def from_table(table: Table, options: RosterOptions) -> Roster:
-    reading = _Reading(table.header, options)
-    reading.take(table)
+def from_table(table: Table, options: RosterOptions, account: Account) -> Roster:
+    reading = _Reading(table, options, account)
+    reading.take(table.read(reading.used, account))
     return reading.finish()
 
 
@@ -93,7 +122,8 @@ class _Faults:
 
 
 class _Reading:
-    def __init__(self, header: Header, options: RosterOptions) -> None:
+    def __init__(self, table: Table, options: RosterOptions, account: Account) -> None:
+        header, self.account = table.header, account
         self.header, self.names, self.options = header, header.names, options
         self.sample = header.index(options.id_column, ID_COLUMNS)
         self.columns = [
@@ -117,19 +147,15 @@ class _Reading:
         coded = options.coded_missing
         self.covariates = options.covariates(header, {self.sample, *self.columns[:2]})
         self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
-        if "outcome" in self.quantities:
-            self.columns[0] = self.columns[1]
-        self.missing = [
-            *(
-                (UNKNOWN - set(map(plain, wanted))) | coded
-                for wanted in (options.outcome_value, options.treatment_value)
-            ),
-            *[MISSING | coded] * len(options.covariate_column),
-        ]
+        self.missing = [each.missing | coded for each in (self.outcome, self.treatment)]
+        self.missing += [MISSING | SPREADSHEET_ERRORS | coded] * len(options.covariate_column)
         self.stratifier = Stratifier(options.covariate_column)
-        self.results = [header.index(name) for name in options.result_column]
+        self.results = self._result_columns(table)
         self.unavailable_column = header.find(options.unavailable_column)
-        self.no_result = options.no_result | coded
+        self.no_result = [each.missing | coded for each in options.words]
+        self.used = self._used()
+        if "outcome" in self.quantities:
+            self.columns[0], self.missing[0] = self.columns[1], self.missing[1]
         self.cut: list[tuple[str, ...]] = []  # the covariates of the rows not yet packed
         self.pieces: list[NDArray[Any]] = []
         self.hashes, self.rows, self.cells = array("q"), array("i"), array("i")
@@ -138,7 +164,24 @@ class _Reading:
         self.originals: list[int] = []  # for each row that repeats an id, the first with it
         self.fatal, self.incomplete, self.repeated = _Faults(), _Faults(), _Faults()
 
-    def take(self, table: Table) -> None:
+    def _result_columns(self, table: Table) -> list[tuple[int, ...]]:
+        places, width = [self.header.index(n) for n in self.options.result_column], len(self.names)
+        first = [row + [""] * (width - len(row)) for row in table.first] if places else []
+        taken = {self.sample, *self.columns, *places, *(at for at, _ in self.whole)}
+        return [
+            call_columns(self.header, first, at, words, taken=taken)
+            for at, words in zip(places, self.options.words, strict=False)
+        ]
+
+    def _used(self) -> dict[str, list[int]]:
+        used = {"id": [self.sample], "outcome": self.columns[:1], "treatment": self.columns[1:2]}
+        used |= {name: [at] for name, (at, _) in self.quantities.items()}
+        used |= {"stratum": self.columns[2:], "result": [*chain(*self.results)]}
+        for role in ("adjust", "proxy"):
+            used[role] = [at for at, column in self.covariates if column.role == role]
+        return used | {"unavailable": [at for at in [self.unavailable_column] if at is not None]}
+
+    def take(self, rows: Rows) -> None:
         """The loop that runs millions of times: an ordinary row calls no method."""
         width, sample, describing = len(self.names), self.sample, itemgetter(*self.columns)
         has_extras = bool(self.results) or self.unavailable_column is not None
@@ -147,7 +190,9 @@ class _Reading:
         piece = 5 * _PIECE // max(len(self.whole), 5)
         remembered: dict[tuple[str, ...], int] = {}
         ids: list[str] = []
-        for number, row in table.rows:
+        total = 0
+        for number, row in rows:
+            total += 1
             if len(row) != width and not self._fit(number, row):
                 continue
             sample_id, values = identifier(row[sample]), describing(row)
@@ -155,9 +200,12 @@ class _Reading:
             if too_long or sample_id in _NO_IDS or not sample_id.isprintable():
                 self._refuse_id(number, row, sample_id)
                 continue
+            if "E+" in sample_id and is_rounded(sample_id):
+                self.fatal.add(ROUNDED_ID, number, self.names[sample])
             cell = remembered.get(values)
             if cell is None:
                 if self.header.repeated_by(number, row, sample):
+                    self.account.passed[REPEATED_HEADER] += 1
                     continue
                 if (cell := self._cell(number, values)) is None:
                     continue
@@ -173,11 +221,15 @@ class _Reading:
             if len(ids) == piece:
                 self._pack(ids)
         self._pack(ids)
+        self.account.total = total
 
     def finish(self) -> Roster:
         self.outcome.require_understood()
         self.treatment.require_understood()
         ids, cells = np.concatenate(self.pieces), np.array(self.cells, dtype=np.int64)
+        for coding in (self.treatment, self.outcome):
+            coding.counts = np.bincount(cells % _PLACES, minlength=_PLACES).tolist()
+            cells //= _PLACES
         self.pieces.clear()
         unavailable = np.zeros(len(ids), dtype=np.bool_)
         unavailable[np.array(self.unavailable)] = True
@@ -187,6 +239,7 @@ class _Reading:
         quantities = {name: each.finish(self.rows) for name, (_, each) in self.quantities.items()}
         facts = [cells * 2 + unavailable, *(c.values for c in (*covariates, *quantities.values()))]
         kept, left_out = self._unrepeated(ids, facts), self.incomplete.total
+        unrepeated = int(kept.sum())
         for name, column in quantities.items():
             kept &= self._usable(name, column)
         skippable = [] if self.options.skip_bad_rows else [self.incomplete, self.repeated]
@@ -197,12 +250,23 @@ class _Reading:
         if not kept.any():
             raise InvalidInput.at("body", "The roster has a header and no usable rows.")
         strata, cells = self.stratifier.in_order(cells)
-        lost = left_out + int((~kept).sum()), sum(bool(kept[first]) for first in self.originals)
-        columns = self.outcome, self.treatment
-        everyone = Roster(
-            ids, cells, unavailable, strata, self.known, *lost, *columns, covariates, quantities
-        )
-        return everyone.only(kept)
+        repeated = sum(bool(kept[first]) for first in self.originals)
+        self.account.passed["missing value"] += left_out + unrepeated - int(kept.sum())
+        self.account.passed["repeated id, not kept"] += len(ids) - unrepeated - repeated
+        return Roster(
+            ids=ids,
+            cells=cells,
+            unavailable=unavailable,
+            strata=strata,
+            known=self.known,
+            left_out=left_out + int((~kept).sum()),
+            repeated=repeated,
+            outcome=self.outcome,
+            treatment=self.treatment,
+            covariates=covariates,
+            quantities=quantities,
+            account=self.account,
+        ).only(kept)
 
     def _usable(self, name: Quantity, column: Covariate) -> NDArray[np.bool_]:
         values, missing = column.values, np.isnan(column.values)
@@ -236,12 +300,14 @@ class _Reading:
 
     def _refuse_id(self, number: int, row: list[str], sample_id: str) -> None:
         if self.header.repeated_by(number, row, self.sample):
-            return
-        if sample_id not in _NO_IDS:
+            self.account.passed[REPEATED_HEADER] += 1
+        elif sample_id not in _NO_IDS:
             message = f"An id is up to {limits.NAME_LENGTH} printable characters."
             self.fatal.add(message, number, self.names[self.sample])
         elif any(cell.strip() for cell in row):
             self.incomplete.add(f"The id is missing. {_LEAVE_OUT}", number, self.names[self.sample])
+        else:
+            self.account.passed[EMPTY] += 1
 
     def _cell(self, number: int, values: tuple[str, ...]) -> int | None:
         for column, value, missing in zip(self.columns, values, self.missing, strict=True):
@@ -254,14 +320,23 @@ class _Reading:
         t = self.treatment.read(number, values[1])
         if y is None or t is None:
             return None
-        return 4 * self.stratifier.read(values[2:]) + 2 * y + t
+        cell = 4 * self.stratifier.read(values[2:]) + 2 * y + t
+        return (cell * _PLACES + self.outcome.place(values[0])) * _PLACES + self.treatment.place(
+            values[1]
+        )
 
     def _extras(self, number: int, row: list[str]) -> None:
-        index, results = len(self.rows), [row[column].strip() for column in self.results]
-        if any(plain(result) not in self.no_result for result in results):
+        index, results = len(self.rows), []
+        for columns, missing in zip(self.results, self.no_result, strict=False):
+            parts = [row[at].strip() for at in columns]
+            results.append("" if any(plain(part) in missing for part in parts) else "/".join(parts))
+        if any(results):
             if len(self.known) == limits.RESULTS_IN_BATCH:
                 raise TooLarge(f"A roster may hold {limits.RESULTS_IN_BATCH:,} known results.")
-            self.known[index] = Fault("", row=number, column=self.names[self.results[0]]), results
+            self.known[index] = (
+                Fault("", row=number, column=self.names[self.results[0][0]]),
+                results,
+            )
         if self.unavailable_column is not None and (mark := row[self.unavailable_column].strip()):
             if binary(mark):
                 self.unavailable.append(index)

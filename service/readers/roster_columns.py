@@ -1,17 +1,16 @@
 """What the values in a roster's outcome, treatment and covariate columns mean."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from core.tables import listing
+from core.tables import Notice, listing
 from service import limits
 from service.errors import Fault, InvalidInput
-from service.readers.values import binary, plain
-
-_MOST_SHOWN = 100
+from service.readers.account import MOST_SHOWN, ValueRead
+from service.readers.values import MISSING_NUMBERS, UNKNOWN, binary, plain
 
 
 class Coding:
@@ -20,6 +19,8 @@ class Coding:
     def __init__(self, role: str, column: str, wanted: Sequence[str]) -> None:
         self.role, self.column, self.wanted = role, column, wanted
         self.seen: dict[str, int | None] = {}
+        self.counts: list[int] = []  # of the rows with each value seen
+        self._places: dict[str, int] = {}
         self._unmatched = {plain(value): value for value in wanted}
         self._ones = set(self._unmatched)
         self._faults: list[Fault] = []
@@ -29,18 +30,44 @@ class Coding:
     def label(self) -> str:
         return f"{self.column} = {' or '.join(self.wanted) or 1}"
 
+    @property
+    def missing(self) -> frozenset[str]:
+        # PLINK writes a case as 2, a control as 1, and 0 for neither.
+        plink = self._ones == {"2"} and re.fullmatch("pheno(type|1)?", plain(self.column))
+        return (UNKNOWN | MISSING_NUMBERS | ({"0"} if plink else set())) - self._ones
+
     def read(self, row: int, text: str) -> int | None:
         value = int(plain(text) in self._ones) if self.wanted else binary(text)
         self._unmatched.pop(plain(text), None)
         shown = text.strip()[:50]
-        if len(self.seen) < _MOST_SHOWN:
+        if len(self.seen) < MOST_SHOWN:
             self.seen[shown] = value
+            self._places.setdefault(shown, len(self._places))
         if value is None:
             self._total += 1
             if len(self._faults) < limits.ERRORS_LISTED:
                 message = f"{shown!r} is not 0 or 1, yes or no, true or false."
                 self._faults.append(Fault(message, row=row, column=self.column))
         return value
+
+    def place(self, text: str) -> int:
+        """Among the values seen."""
+        return self._places.get(text.strip()[:50], MOST_SHOWN)
+
+    def values(self) -> list[ValueRead]:
+        return [
+            ValueRead(column=self.column, value=text, level=str(level), count=count)
+            for (text, level), count in zip(self.seen.items(), self.counts, strict=False)
+        ]
+
+    def notices(self) -> Iterator[Notice]:
+        zeros = {plain(text): repr(text) for text, level in self.seen.items() if level == 0}
+        if self.wanted and len(zeros) > 1:
+            yield Notice(
+                "values_folded",
+                f"In column {self.column!r}, {listing(sorted(zeros.values()), 10)} all count as "
+                f"{self.role} = 0. If one means that it is not known, pass it as missing_value.",
+            )
 
     def require_understood(self) -> None:
         values = f"Column {self.column!r} holds {listing(sorted(map(repr, self.seen)), 20)}."

@@ -7,8 +7,9 @@ from typing import Literal
 from core.people.columns import Kind, Role
 from service.errors import InvalidInput
 from service.readers.covariates import CovariateColumn
-from service.readers.table import ID_COLUMNS, Header
-from service.readers.values import MISSING, UNKNOWN, plain
+from service.readers.header import ID_COLUMNS, Header, TableOptions
+from service.readers.records import Vocabulary
+from service.readers.values import UNKNOWN, plain
 
 OUTCOME_COLUMNS = ("outcome", "y")
 TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
@@ -26,8 +27,7 @@ _CURES: dict[Quantity, str] = {
 
 
 @dataclass(frozen=True)
-class RosterOptions:
-    id_column: str | None = None
+class RosterOptions(TableOptions):
     outcome_column: str | None = None
     treatment_column: str | None = None
     outcome_value: Sequence[str] = ()
@@ -44,8 +44,7 @@ class RosterOptions:
     result_column: Sequence[str] = ()
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
-    sheet: str | None = None
-    no_result: frozenset[str] = MISSING
+    words: Sequence[Vocabulary] = ()  # for each result column
 
     @property
     def coded_missing(self) -> frozenset[str]:

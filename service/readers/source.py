@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import IO, cast
 from core.tables import Notice
 from service import limits
 from service.errors import InvalidInput, TooLarge
+from service.readers.foreign import refuse_foreign
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,11 +24,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
-    b"%PDF": "a PDF. Export the results as a table, VCF or FHIR",
-    b"BCF\x02": "BCF. Convert it with bcftools view",
-}
 
 
 @dataclass(frozen=True)
@@ -36,22 +33,23 @@ class Upload:
 
 
 class Source:
-    """A workbook, or text that can be read from its start any number of times."""
+    """A workbook, a zip of other files, or text that can be read any number of times."""
 
-    def __init__(self, file: IO[bytes], encoding: str | None) -> None:
-        self.file = file
+    def __init__(self, file: IO[bytes], encoding: str | None, name: str | None = None) -> None:
+        """Only a file from within a zip has a `name`."""
+        self.file, self.name, self.stated_encoding = file, name, encoding
         self.size = sum(len(chunk) for chunk in self._chunks())
         file.seek(0)
         start = file.read(4096)
-        self.is_workbook = start.startswith(b"PK\x03\x04")
+        refuse_foreign(start)
+        zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        self.is_archive = zipped and _holds_loose_files(file)
+        self.is_workbook = zipped and not self.is_archive
         self.guessed = False
         self.lines = self.longest_line = 0
         self.start = ""
-        if self.is_workbook:
+        if zipped:
             return
-        for mark, kind in _FOREIGN.items():
-            if start.startswith(mark):
-                raise InvalidInput.at("body", f"This file is {kind}.")
         marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
         self.encoding = marked or _known(encoding) or _unmarked_utf16(start) or self._detect()
         self._measure()
@@ -123,16 +121,17 @@ class Source:
 
 
 @contextmanager
-def opened(upload: Upload, encoding: str | None = None) -> Iterator[Source]:
+def opened(
+    upload: Upload, encoding: str | None = None, name: str | None = None
+) -> Iterator[Source]:
     file = upload.file
     file.seek(0)
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     try:
         # GzipFile reads every member, as bgzip needs.
-        yield Source(
-            cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb")) if packed else file, encoding
-        )
+        unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb")) if packed else file
+        yield Source(unpacked, encoding, name)
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise InvalidInput.at("body", "The gzip file is damaged or cut short.") from None
 
@@ -143,6 +142,14 @@ def require_unpacked_size(size: int) -> None:
             f"Unpacked, a file may be at most {limits.UNPACKED_BYTES // limits.MEBIBYTE} MiB. Keep "
             "only the rows and columns that the study needs."
         )
+
+
+def _holds_loose_files(file: IO[bytes]) -> bool:
+    try:
+        names = zipfile.ZipFile(file).namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+        return False
+    return "[Content_Types].xml" not in names
 
 
 def _known(encoding: str | None) -> str | None:

@@ -1,78 +1,33 @@
-"""The one table reader: finds the header under any preamble, in CSV, TSV or xlsx."""
+"""The one table reader: finds the header under any preamble, in text or xlsx."""
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from core.tables import listing
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
-from service.readers import workbook
+from service.readers import cells, workbook
+from service.readers.account import Account
+from service.readers.cells import Rows
+from service.readers.header import ROW_NAMES, Header, TableOptions, with_first_column
 from service.readers.source import Source
 from service.readers.values import plain
-from service.readers.workbook import Rows
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 PREAMBLE_LINES = 2000
-DELIMITERS = "\t,;|"
-# In order of preference, so that a row counter named `id` loses to a real sample id.
-ID_COLUMNS = (
-    *("sample id", "sample name", "sample", "specimen id", "specimen", "subject id", "subject"),
-    *("patient id", "patient", "participant id", "study id", "id", "row id"),
-)
+# A layout is decided from this much of the table.
+FIRST_ROWS, FIRST_CELLS = 1000, 200_000
+FORMATS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv", " ": "text"}
 
-
-@dataclass(frozen=True)
-class Header:
-    names: list[str]
-
-    @cached_property
-    def keys(self) -> list[str]:
-        return [column_key(name) for name in self.names]
-
-    def matches(self, name: str) -> list[int]:
-        """The columns of this name, or failing that, those spelt otherwise."""
-        exact = [index for index, own in enumerate(self.names) if own == name]
-        key = column_key(name)
-        return exact or [index for index, own in enumerate(self.keys) if key and own == key]
-
-    def find(self, given: str | None, usual: Sequence[str] = ()) -> int | None:
-        for name in [given] if given else usual:
-            if found := self.matches(name):
-                if len(found) > 1:
-                    raise InvalidInput.at(
-                        "body", f"Several columns are named {name!r}. Rename one."
-                    )
-                return found[0]
-        return None
-
-    def has(self, given: str | None, usual: Sequence[str] = ()) -> bool:
-        return any(self.matches(name) for name in ([given] if given else usual))
-
-    @cached_property
-    def _words(self) -> set[str]:
-        return {name.casefold() for name in self.names if name}
-
-    def repeated_by(self, number: int, row: list[str], id_column: int) -> bool:
-        """Whether a row is this header again, as in joined files. Another header is refused."""
-        if row[id_column].strip('\ufeff" ').casefold() not in self._words:
-            return False
-        keys = [column_key(cell.strip('\ufeff" ')) for cell in row]
-        if keys[: len(self.keys)] == self.keys:
-            return True
-        if self.keys[id_column] in keys:
-            message = "A second header with other columns starts here. Send each table by itself."
-            raise InvalidInput.listing([Fault(message, row=number)])
-        return False
-
-    def index(self, given: str | None, usual: Sequence[str] = ()) -> int:
-        """A column that is known to be there."""
-        found = self.find(given, usual)
-        assert found is not None
-        return found
+# Given a possible header, the options whose columns it lacks.
+Lacking = Callable[[Header], list[str]]
 
 
 @dataclass(frozen=True)
@@ -81,22 +36,32 @@ class Table:
 
     header: Header
     rows: Rows
+    first: list[list[str]] = field(default_factory=list)
+    format: str = "json"
+    header_row: int | None = None
+    sheet: str | None = None
 
-
-# Given a possible header, the options whose columns it lacks.
-Lacking = Callable[[Header], list[str]]
-
-
-def column_key(name: str) -> str:
-    return re.sub(r"[\s_.\-\ufeff]", "", plain(name))
+    def read(self, used: Mapping[str, Sequence[int]], account: Account) -> Rows:
+        """The rows, once it is known which columns are used for what."""
+        names, places = self.header.names, {at for each in used.values() for at in each}
+        account.format, account.header_row, account.sheet = self.format, self.header_row, self.sheet
+        account.columns = {
+            use: [names[at] or f"column {at + 1}" for at in each]
+            for use, each in used.items()
+            if each
+        }
+        account.ignored_columns = [n for at, n in enumerate(names) if n and at not in places]
+        if self.format != "xlsx":
+            return self.rows
+        return cells.checked(self.rows, names, places, next(iter(used["id"]), None), account)
 
 
 @contextmanager
-def open_table(source: Source, lacking: Lacking, sheet: str | None = None) -> Iterator[Table]:
-    search = _HeaderSearch(lacking)
+def open_table(source: Source, lacking: Lacking, options: TableOptions) -> Iterator[Table]:
+    search = _HeaderSearch(lacking, options)
     if source.is_workbook:
         with workbook.sheets(source.file) as sheets:
-            yield _in_workbook(sheets, search, sheet)
+            yield _in_workbook(sheets, search)
         return
     if source.lines > limits.ROWS + PREAMBLE_LINES:
         raise TooLarge(workbook.TOO_MANY_ROWS)
@@ -108,20 +73,40 @@ def open_table(source: Source, lacking: Lacking, sheet: str | None = None) -> It
 class _HeaderSearch:
     """Tries rows as the header, and remembers the nearest miss for the error message."""
 
-    def __init__(self, lacking: Lacking) -> None:
-        self._lacking = lacking
+    def __init__(self, lacking: Lacking, options: TableOptions) -> None:
+        self._lacking, self.options = lacking, options
         self._nearest = Header([])
         self._lacks = lacking(self._nearest)
 
-    def accepts(self, cells: list[str]) -> Header | None:
-        header = Header([cell.strip() for cell in cells])
+    def accepts(self, row: list[str], below: Callable[[], list[list[str]]] | None = None) -> bool:
+        """Given the rows `below`, a first column without a heading may supply the ids."""
+        header = Header([cell.strip() for cell in row])
+        if below:
+            named = Header([self.options.id_column or ROW_NAMES, *header.names])
+            if not any(header.names) or self._lacking(named):
+                return False
+            header = with_first_column(header, below(), self.options, quoted=False)
         width = sum(map(bool, header.names))
         if width < 2:
-            return None
+            return False
         lacks = self._lacking(header)
         if (len(lacks), -width) < (len(self._lacks), -sum(map(bool, self._nearest.names))):
             self._nearest, self._lacks = header, lacks
-        return None if lacks else header
+        return not lacks
+
+    def table(
+        self, row: list[str], rows: Rows, quoted: bool, kind: str, number: int, sheet: str | None
+    ) -> Table:
+        top = list(islice(rows, max(min(FIRST_ROWS, FIRST_CELLS // len(row)), 5)))
+        first = [list(each) for _, each in top]
+        if kind == "xlsx":
+            # A sheet's rows have no length of their own, so a blank heading may end the header.
+            row = row + [""] * (max(map(len, first), default=0) - len(row))
+        header = with_first_column(Header([c.strip() for c in row]), first, self.options, quoted)
+        if lacks := self._lacking(header):
+            self._nearest, self._lacks = header, lacks
+            raise self.failure()
+        return Table(header, chain(top, rows), first, kind, number, sheet)
 
     def failure(self) -> InvalidInput:
         names = [repr(name[:50]) for name in self._nearest.names if name]
@@ -134,24 +119,27 @@ class _HeaderSearch:
         )
 
 
-def _in_workbook(
-    sheets: dict[str, Callable[[], Rows]], search: _HeaderSearch, wanted: str | None
-) -> Table:
+def _in_workbook(sheets: dict[str, Callable[[], Rows]], search: _HeaderSearch) -> Table:
+    wanted = search.options.sheet
     chosen = [name for name in sheets if wanted is None or plain(name) == plain(wanted)]
-    tables = {}
-    for name in chosen:
-        rows = sheets[name]()
-        for _, cells in islice(rows, PREAMBLE_LINES):
-            if header := search.accepts(cells):
-                tables[name] = Table(header, rows)
-                break
-    if len(tables) > 1 or not chosen:
+    found: dict[str, tuple[int, list[str], Rows]] = {}
+    for unnamed in (False, True):
+        for name in chosen if not found else ():
+            rows = sheets[name]()
+            top = list(islice(rows, PREAMBLE_LINES))
+            for index, (number, row) in enumerate(top):
+                below = [each for _, each in top[index + 1 : index + 21]]
+                if search.accepts(row, below.copy if unnamed and row and not row[0] else None):
+                    found[name] = number, row, chain(top[index + 1 :], rows)
+                    break
+    if len(found) > 1 or not chosen:
         raise InvalidInput.at(
-            "sheet", f"Choose one of {listing(list(map(repr, tables or sheets)))}."
+            "sheet", f"Choose one of {listing(list(map(repr, found or sheets)))}."
         )
-    if not tables:
+    if not found:
         raise search.failure()
-    return tables.popitem()[1]
+    name, (number, row, rows) = found.popitem()
+    return search.table(row, rows, False, "xlsx", number, name)
 
 
 def _in_text(text: Iterable[str], search: _HeaderSearch) -> Table:
@@ -161,36 +149,79 @@ def _in_text(text: Iterable[str], search: _HeaderSearch) -> Table:
         size += len(line)
         if len(top) == PREAMBLE_LINES or size > limits.MEBIBYTE:
             break
-    for start, line in enumerate(top):
-        for delimiter in (each for each in DELIMITERS if each in line):
-            # A few lines, since a quoted heading may hold line breaks.
-            reader = csv.reader(top[start : start + 10], delimiter=delimiter, skipinitialspace=True)
-            try:
-                header = search.accepts(next(reader))
-            except csv.Error:
-                continue
-            if header:
-                before = start + reader.line_num
-                return Table(header, _rows(chain(top[before:], text), delimiter, before, header))
+    # The likeliest reading first: ids under a heading, and anything but spaces between columns.
+    for delimiters, unnamed in (("\t,;|", False), ("\t,;|", True), (" ", False), (" ", True)):
+        for start, line in enumerate(top):
+            for delimiter in (each for each in delimiters if each in line):
+                if candidate := _header_at(top[start : start + 21], delimiter, unnamed, search):
+                    row, before = candidate[0], start + candidate[1]
+                    rows = _rows(chain(top[before:], text), delimiter, before, len(row))
+                    quoted = line.startswith('"')
+                    return search.table(row, rows, quoted, FORMATS[delimiter], start + 1, None)
     raise search.failure()
 
 
-def _rows(lines: Iterable[str], delimiter: str, before: int, header: Header) -> Rows:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _header_at(
+    lines: list[str], delimiter: str, unnamed: bool, search: _HeaderSearch
+) -> tuple[list[str], int] | None:
+    """The header that these lines start with, and how many of them it takes."""
+    with suppress(csv.Error):
+        reader = _reader(lines, delimiter)
+        row = next(reader)
+        taken = reader.line_num
+
+        def below() -> list[list[str]]:
+            return [each for each in _reader(lines[taken:], delimiter) if each]
+
+        if delimiter == " ":
+            widths = {len(each) for each in below()[:3]}
+            # Otherwise any sentence above the table could pass for its header.
+            if re.search("[,;|]", lines[0]) or widths not in ({len(row)}, {len(row) + 1}):
+                return None
+        if search.accepts(row, below if unnamed else None):
+            return row, taken
+    return None
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(lines: Iterable[str], delimiter: str, before: int, width: int) -> Rows:
+    rows = _split(lines, delimiter, before, width)
+    return _all_as_wide(rows, width) if delimiter == " " else rows
+
+
+def _split(lines: Iterable[str], delimiter: str, before: int, width: int) -> Rows:
+    reader = _reader(lines, delimiter)
     read = 0
     try:
-        for cells in reader:
-            if reader.line_num > read + 1 and _swallows_rows(cells, delimiter, len(header.names)):
+        for row in reader:
+            if reader.line_num > read + 1 and _swallows_rows(row, delimiter, width):
                 raise csv.Error
-            yield before + read + 1, cells
+            yield before + read + 1, row
             read = reader.line_num
     except csv.Error:
         message = "A quote is opened here and not closed, or a cell is far too long."
         raise InvalidInput.listing([Fault(message, row=before + read + 1)]) from None
 
 
-def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
+def _all_as_wide(rows: Rows, headings: int) -> Rows:
+    """Between spaces, an empty cell or one of two words would shift the rest."""
+    width = 0
+    for number, row in rows:
+        width = width or len(row)
+        if row and len(row) != width:
+            message = (
+                f"This row has {len(row)} cells between spaces, under {headings} headings. Use "
+                "tabs or commas."
+            )
+            raise InvalidInput.listing([Fault(message, row=number)])
+        yield number, row
+
+
+def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
     """A quoted cell may span lines, but not lines that look like the table's own rows."""
-    return any(
-        line.count(delimiter) >= width - 1 for cell in cells for line in cell.split("\n")[1:]
-    )
+    return any(line.count(delimiter) >= width - 1 for cell in row for line in cell.split("\n")[1:])

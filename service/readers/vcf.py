@@ -2,142 +2,154 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from core.tables import listing
 from service.errors import Fault, InvalidInput
-from service.readers.records import Call, CallOptions, Zygosity, marker_error
+from service.readers.records import ANOTHER_MARKER, Call, CallOptions, Found, Who, marker_error
+from service.readers.sites import Site
 from service.readers.source import Source
+from service.readers.vcf_lines import Genotype, Line, malformed
 
-_POSITION = re.compile(r"(?P<chrom>[^:]+):(?P<pos>\d+)(:(?P<ref>[^:]+):(?P<alt>.+))?")
-_UNSPECIFIED = ("*", "<*>", "<NON_REF>")
+_REFERENCE_CALL = re.compile(r"\t0([/|]0)*[:\t\n]")
+_MOST_LINES = 20
 
 
-class _Site(NamedTuple):
-    row: int
-    chrom: str
-    pos: str
-    ids: str
-    ref: str
-    alt: str
-    rest: str
+@dataclass
+class _Part:
+    """What lies under one header; joined files have several. A list of sites has the sample ""."""
 
-    def __str__(self) -> str:
-        return f"{self.chrom}:{self.pos}:{self.ref}:{self.alt}"
-
-    @property
-    def label(self) -> str:
-        """How an error offers the site, and so one more way to choose it."""
-        return str(self) if self.ids == "." else f"{self.ids} ({self.chrom}:{self.pos})"
+    samples: list[str]
+    lines: int = 0
+    exact: list[Line] = field(default_factory=list)
+    covering: list[Line] = field(default_factory=list)
+    has_ids: bool = False
+    has_blocks: bool = False
+    has_reference: bool = False
 
 
 def recognises(source: Source) -> bool:
     return source.start.lower().startswith(("##fileformat=vcf", "#chrom"))
 
 
-def read(source: Source, options: CallOptions) -> Iterator[Call]:
-    source.require_short_lines()
-    position = _POSITION.fullmatch(options.marker or "")
-    with source.text() as text:
-        lines = enumerate(text, 1)
-        samples = _samples(lines)
-        site = _only_match(_sites(lines), options.marker, position)
-    columns = site.rest.rstrip().split("\t")
-    if len(columns) != 4 + len(samples):
-        raise _malformed(
-            site.row, f"This line does not have a column for each of the {len(samples)} samples."
-        )
-    _, filters, _, layout, *entries = (column.strip() for column in columns)
-    keys = layout.split(":")
-    if keys[0] != "GT":
-        raise _malformed(site.row, "This site has no genotypes: its FORMAT does not start with GT.")
-    if not site.rest.endswith("\n") and re.fullmatch("[0-9]+", entries[-1]):
-        raise _malformed(site.row, "The file may be cut short: it ends in one allele, mid-line.")
-    alleles = [site.ref, *(site.alt.split(",") if site.alt != "." else [])]
-    counted = ((position and position["alt"]) or site.alt).upper().split(",")
-    for sample_id, entry in zip(samples, entries, strict=True):
-        place = Fault("", row=site.row, column=sample_id)
-        fields = dict(zip(keys, entry.split(":"), strict=False))
-        indexes = re.split("[/|]", fields["GT"].lstrip("/|"))
-        if "." in indexes or not {filters, fields.get("FT", ".")} <= {"PASS", "."}:
-            yield Call(place, sample_id, ())
-        elif all(re.fullmatch("[0-9]{1,6}", each) and int(each) < len(alleles) for each in indexes):
-            yield _call(place, sample_id, [alleles[int(each)] for each in indexes], counted)
-        else:
-            raise _malformed(
-                site.row, "This GT is malformed, or names an absent allele.", sample_id
-            )
+def read(sources: Iterable[Source], options: CallOptions, found: Found) -> None:
+    found.format, found.unit, found.variants_only = "vcf", "genotypes", True
+    site = Site.of(options.marker)
+    found.reference = site.ref if site else None
+    for source in sources:
+        source.require_short_lines()
+        with source.text() as text:
+            for part in _parts(text, options, site, found):
+                _take(part, source.name, options, site, found)
+    if not found.markers and not options.unlisted:
+        cure = "If it lists only variants, pass unlisted=reference."
+        raise InvalidInput.at("body", f"This VCF file has no sites. {cure}")
 
 
-def _call(place: Fault, sample_id: str, alleles: list[str], counted: list[str]) -> Call:
-    if any(allele in _UNSPECIFIED for allele in alleles):
-        return Call(place, sample_id, ("/".join(alleles),))
-    copies = sorted(int(allele.upper() in counted) for allele in alleles)
-    zygosity: Zygosity = (
-        "absent" if not any(copies) else "homozygous" if all(copies) else "heterozygous"
-    )
-    spellings = ["/".join(alleles)]
-    if len(copies) > 1:
-        spellings.append("/".join(map(str, copies)))
-    spellings += [zygosity, "present"] if any(copies) else [zygosity]
-    return Call(place, sample_id, tuple(spellings), zygosity)
-
-
-def _samples(lines: Iterable[tuple[int, str]]) -> list[str]:
-    for row, line in lines:
-        if line.upper().startswith("#CHROM"):
-            if samples := [name.strip() for name in line.rstrip().split("\t")[9:]]:
-                return samples
-            raise _malformed(
-                row, "The #CHROM line names no samples. Its columns need tabs between."
-            )
-    raise InvalidInput.at("body", "This VCF file has no #CHROM line.")
-
-
-def _sites(lines: Iterable[tuple[int, str]]) -> Iterator[_Site]:
-    for row, line in lines:
-        fields = line.split("\t", 5)
-        if line.isspace() or line.startswith("#"):
+def _parts(
+    text: Iterable[str], options: CallOptions, site: Site | None, found: Found
+) -> Iterator[_Part]:
+    part, marker = None, options.marker
+    for row, content in enumerate(text, 1):
+        content = content.removeprefix("\ufeff")
+        if content.startswith("#") or not content.strip():
+            if content[:6].upper() == "#CHROM":
+                samples = _samples(row, content, options, bool(found.file))
+                if part and part.samples != samples:
+                    yield part
+                if not part or part.samples != samples:
+                    part, found.header_row = _Part(samples), row
             continue
+        if part is None:
+            break
+        fields = content.split("\t", 5)
         if len(fields) < 6:
-            raise _malformed(row, "This line is cut short, or its columns have no tabs between.")
-        yield _Site(row, *fields)
+            raise malformed(row, "This line is cut short, or its columns have no tabs between.")
+        line = Line(row, found.total, *fields)
+        found.total += len(part.samples)
+        part.lines += 1
+        if part.lines <= 1000:
+            found.see(line.label)
+        part.has_ids = part.has_ids or line.ids != "."
+        part.has_blocks = part.has_blocks or line.is_block
+        part.has_reference = part.has_reference or bool(_REFERENCE_CALL.search(line.rest))
+        if marker is None or line.is_marker(marker, site):
+            part.exact += [line][: _MOST_LINES - len(part.exact)]
+        elif site and (line.is_block or options.unlisted) and line.covers(site):
+            part.covering += [line][: _MOST_LINES - len(part.covering)]
+    if part is None:
+        raise InvalidInput.at("body", "This VCF file has no #CHROM line above its sites.")
+    yield part
 
 
-def _only_match(
-    sites: Iterable[_Site], marker: str | None, position: re.Match[str] | None
-) -> _Site:
-    seen: list[str] = []
-    matches: list[_Site] = []
-    for site in sites:
-        if len(seen) < 1000:
-            seen.append(site.label)
-        if len(matches) < 10 and (marker is None or _matches(site, marker, position)):
-            matches.append(site)
-    if len(matches) == 1:
-        return matches[0]
-    if not seen:
-        raise InvalidInput.at("body", "This VCF file has no sites.")
-    if marker and matches:
-        choices = listing([repr(str(site)) for site in matches])
-        raise InvalidInput.at("marker", f"Several sites match. Choose one, such as {choices}.")
-    # A site that is absent may not have been read at all, so it is not taken as reference.
-    raise marker_error(marker, list(dict.fromkeys(seen)))
-
-
-def _matches(site: _Site, marker: str, position: re.Match[str] | None) -> bool:
-    if marker.lower() in site.ids.lower().split(";") or marker == site.label:
-        return True
-    if position is None or position["pos"] != site.pos:
-        return False
-    if position["chrom"].lower().removeprefix("chr") != site.chrom.lower().removeprefix("chr"):
-        return False
-    alts = site.alt.upper()
-    return not position["ref"] or (
-        position["ref"].upper() == site.ref.upper()
-        and position["alt"].upper() in (alts, *alts.split(","))
+def _samples(row: int, line: str, options: CallOptions, in_zip: bool) -> list[str]:
+    columns = [name.strip() for name in line.rstrip().split("\t")]
+    if columns[9:] or (len(columns) >= 8 and (options.sample_id or in_zip)):
+        return columns[9:] or [""]
+    raise malformed(
+        row,
+        "The #CHROM line names no samples. Its columns need tabs between; or, if the file lists "
+        "one person's variants, give `sample_id`.",
     )
 
 
-def _malformed(row: int, message: str, column: str | None = None) -> InvalidInput:
-    return InvalidInput.listing([Fault(message, row=row, column=column)])
+def _take(
+    part: _Part, file: str | None, options: CallOptions, site: Site | None, found: Found
+) -> None:
+    people = _people(part.samples, file, options)
+    for who in people.values():
+        found.cover(who)
+    found.variants_only &= not part.has_reference
+    exact = _only_match(part, options.marker, found)
+    lines, passing = exact or part.covering, options.words.pass_filters
+    if options.unlisted and not lines and not site:
+        _require_ids(part, str(options.marker))
+    for line in exact:
+        found.reference = found.reference or line.ref
+    by_line = [list(line.genotypes(part.samples, site, bool(exact), passing)) for line in lines]
+    for index, who in people.items() if lines else ():
+        each = zip(lines, (genotypes[index] for genotypes in by_line), strict=True)
+        line, genotype = max(each, key=lambda pair: _weight(pair[1]))
+        place = Fault("", row=line.row, column=who.sample_id)
+        found.add(Call(line.record + index, place, who, *genotype[:2], written=genotype.written))
+    found.passed[ANOTHER_MARKER] += (part.lines - bool(lines)) * len(people)
+    found.passed["another sample"] += part.lines * (len(part.samples) - len(people))
+
+
+def _weight(genotype: Genotype) -> int:
+    """Of the lines that cover a site, a variant outranks a doubt, and that the reference."""
+    return 1 if genotype.zygosity is None else 0 if genotype.zygosity == "absent" else 2
+
+
+def _people(samples: list[str], file: str | None, options: CallOptions) -> dict[int, Who]:
+    """By column. In a zip, one person's file may be named for them and call them TUMOR."""
+    chosen = dict(enumerate(samples))
+    for name in (options.value_column, options.sample_id):
+        if name in samples and (options.sample_id or file):
+            chosen = {samples.index(name): name}
+            break
+    if not file or len(chosen) > 1:
+        return {index: Who(name) for index, name in chosen.items()}
+    stem = re.sub(r"^.*/|(\.g)?\.vcf(\.b?gz)?$", "", file, flags=re.IGNORECASE)
+    return {index: Who(name or stem, stem) for index, name in chosen.items()}
+
+
+def _only_match(part: _Part, marker: str | None, found: Found) -> list[Line]:
+    if marker is None and len(found.markers) > 1:
+        raise marker_error(None, list(found.markers))
+    matches = [line for line in part.exact if not line.is_block] or part.exact
+    if len(matches) > 1:
+        choices = listing([repr(str(line)) for line in matches])
+        raise InvalidInput.at("marker", f"Several sites match. Choose one, such as {choices}.")
+    return matches
+
+
+def _require_ids(part: _Part, marker: str) -> None:
+    """That no line bears a name shows nothing, unless the file names its lines that way."""
+    nameless = part.lines and (part.has_blocks or not part.has_ids)
+    if nameless or not re.fullmatch(r"(rs|cos[mv])\d+", marker, re.IGNORECASE):
+        raise InvalidInput.at(
+            "marker",
+            f"No line has the id {marker!r}, but the file may hold the variant without it. With "
+            "`unlisted`, give the marker as chrom:pos:ref:alt.",
+        )

@@ -10,6 +10,7 @@ import numpy as np
 
 from core.tables import Floats
 from service.errors import Fault, InvalidInput
+from service.readers.header import TableOptions
 from service.readers.source import Upload, opened
 from service.readers.table import open_table
 from service.readers.values import MISSING, binary, plain
@@ -73,7 +74,9 @@ def _read_patients(file: Path) -> tuple[list[str], Counter[tuple[str, tuple[int 
             file.open("rb") as raw,
             opened(Upload(raw)) as source,
             open_table(
-                source, lambda h: [] if h.has(None, _CANCER_COLUMNS) else ["cancer_type"]
+                source,
+                lambda h: [] if h.has(None, _CANCER_COLUMNS) else ["cancer_type"],
+                TableOptions(),
             ) as table,
         ):
             first = table.header.index(None, _CANCER_COLUMNS)

@@ -1,17 +1,19 @@
 """A lab's file, put into the study's own terms."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from sqlalchemy import Connection
 
-from core.tables import listing
+from core.tables import Notice, listing
 from service.context import Context
-from service.errors import Conflict, Fault, InvalidInput
+from service.errors import Conflict, Fault, InvalidInput, UnknownCalls
 from service.readers.formats import read_calls
-from service.readers.records import NO_CALL_GIVEN, NOT_FINAL, Call, CallOptions
+from service.readers.records import NO_CALL_GIVEN, NOT_FINAL, Call, CallOptions, Found, Who
 from service.readers.source import Upload, opened
+from service.results import plausibility, unlisted
+from service.results.file_account import FileAccount
 from service.results.reconcile import Report
 from service.results.recording import Batch, receive
 from service.results.schemas import Receipt, ResultFileQuery
@@ -19,7 +21,7 @@ from service.storage import samples
 from service.storage.ledger import Reading
 from service.storage.tables import FAILED
 from service.studies.calls import Interpreter
-from service.studies.measure import Measure, read_measure, style_of
+from service.studies.measure import Measure, read_measure, shown, style_of
 from service.studies.study import Study, load_open
 
 # What the file says of one confounder: each sample's calls, with what they mean.
@@ -38,14 +40,12 @@ def report(context: Context, study_id: str, upload: Upload, query: ResultFileQue
     interpreters = study.spec.interpreters()
     if len(interpreters) > 1 and query.marker:
         raise InvalidInput.at("marker", "With several confounders, set each marker in `calls`.")
+    options = [_options(query, study, name, each) for name, each in interpreters.items()]
     with opened(upload, query.encoding) as source:
-        calls = [
-            read_calls(source, _options(query, study, name, each))
-            for name, each in interpreters.items()
-        ]
-    used = (text for part in calls for call in part for text in (call.sample_id, *call.spellings))
-    batch = Batch([], {}, upload.digest, notices=source.notices(used))
-    return receive(context, study_id, query, partial(_resolve, calls, batch, query.correction))
+        parts = [read_calls(source, each) for each in options]
+    notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
+    batch = Batch([], {}, upload.digest, notices=notices)
+    return receive(context, study_id, query, partial(_resolve, parts, options, batch, query))
 
 
 def _options(
@@ -53,72 +53,147 @@ def _options(
 ) -> CallOptions:
     measure, several = study.spec.measure, len(study.spec.confounders or ()) > 1
     usual = measure.name if measure else name if several else None
-    marker = query.marker or interpreter.mapping.marker or usual
-    columns = query.id_column, query.value_column, query.marker_column
-    optional = not (several or query.marker)
-    return CallOptions(marker, *columns, query.sheet, optional, interpreter.missing, bool(measure))
+    given = {"id_column", "sheet", "row_names", "value_column", "marker_column", "sample_id"}
+    return CallOptions(
+        marker=query.marker or interpreter.mapping.marker or usual,
+        marker_optional=not (several or query.marker),
+        unlisted=bool(query.unlisted),
+        words=interpreter.vocabulary(bool(measure), query.missing_value),
+        measured=bool(measure),
+        unit=measure.unit if measure else None,
+        **query.model_dump(include=given),
+    )
 
 
 def _resolve(
-    calls: list[list[Call]], batch: Batch, correction: str | None, tx: Connection, study: Study
+    parts: list[Found],
+    options: list[CallOptions],
+    batch: Batch,
+    query: ResultFileQuery,
+    tx: Connection,
+    study: Study,
 ) -> Batch:
-    found = samples.find(tx, study.row, (call.sample_id for part in calls for call in part))
-    batch.roster = {sample.sample_id: sample for sample in found.values()}
-    parts = []
-    for part, interpreter in zip(calls, study.spec.interpreters().values(), strict=True):
-        usable = []
-        for call in part:
-            if why := call.skip or (call.sample_id not in found and "not in the roster"):
-                batch.skipped[why].append(call.sample_id)
-            else:
-                usable.append(call._replace(sample_id=found[call.sample_id].sample_id))
-        measure = study.spec.measure
-        parts.append(
-            _measured(usable, measure, interpreter) if measure else _interpret(usable, interpreter)
+    batch.account = account = FileAccount(parts)
+    names = _roster_names(tx, study, parts, batch, query.sample_id)
+    readings = []
+    for found, own, (name, interpreter) in zip(
+        parts, options, study.spec.interpreters().items(), strict=True
+    ):
+        calls, measure = _usable(found, own, names, interpreter, batch, account), study.spec.measure
+        part = (
+            _measured(calls, measure, interpreter)
+            if measure
+            else _interpret(calls, name, interpreter)
         )
-    # With another confounder's call beside it, an empty one makes a failed test and is stored.
-    called = {i for i, sample in found.items() if any(sample.sample_id in part for part in parts)}
+        readings.append(part)
+        batch.notices += () if measure else plausibility.of_genotypes(calls, interpreter)
+        account.values[name if len(parts) > 1 else None] = Counter(
+            (call.text, _shown(reading, interpreter))
+            for read in part.values()
+            for call, reading in read
+            if reading
+        )
+    # With another confounder's call beside it, a missing one makes a failed test and is stored.
+    called = {who.sample_id for who, i in names.items() if any(i in part for part in readings)}
     for why, ids in batch.skipped.items():
-        kept = [i for i in ids if why != NO_CALL_GIVEN or i not in called]
+        kept = [i for i in ids if why not in (NO_CALL_GIVEN, unlisted.NO_LINE) or i not in called]
         batch.skipped[why] = list(dict.fromkeys(kept))
-    if not any(parts) and NOT_FINAL not in batch.skipped:
+    if not any(readings) and NOT_FINAL not in batch.skipped:
         seen = [f"{why}: {listing(list(map(repr, ids)), 3)}" for why, ids in batch.skipped.items()]
-        cure = " If a table has the ids in another column, give `id_column`." * (not found)
-        raise InvalidInput.at("body", f"No call in the file can be used ({'; '.join(seen)}).{cure}")
+        cure = " Give `id_column` if a table has the ids in another column, or `sample_id`."
+        raise InvalidInput.at(
+            "body", f"No call in the file can be used ({'; '.join(seen)}).{cure * (not names)}"
+        )
 
     conflicts: list[Fault] = []
-    for sample_id in dict.fromkeys(sample_id for part in parts for sample_id in part):
-        readings = [part.get(sample_id, []) for part in parts]
-        cell = batch.roster[sample_id].cell
-        reports = _reports(study, readings, Report(Fault(""), sample_id, cell, None), conflicts)
+    for sample_id in dict.fromkeys(sample_id for part in readings for sample_id in part):
+        own_calls = [part.get(sample_id, []) for part in readings]
+        blank = Report(Fault(""), sample_id, batch.roster[sample_id].cell, None)
+        reports = _reports(study, own_calls, blank, conflicts, account)
         batch.reports += [
-            each if each.retraction else each._replace(correction=correction or each.correction)
-            for each in reports
+            r if r.retraction else r._replace(correction=query.correction or r.correction)
+            for r in reports
         ]
-        batch.repeats += max(len(readings[0]) - len(reports), 0)
+        batch.repeats += max(len(own_calls[0]) - len(reports), 0)
     if conflicts:
         raise Conflict.listing(conflicts)
     return batch
 
 
-def _interpret(calls: list[Call], interpreter: Interpreter) -> Readings:
+def _roster_names(
+    tx: Connection, study: Study, parts: list[Found], batch: Batch, stated: str | None
+) -> dict[Who, str]:
+    """The roster's id for each of the file's samples that it has."""
+    people = {who for part in parts for who in (*part.covered, *(c.who for c in part.calls))}
+    found = samples.find(tx, study.row, (name for who in people for name in who if name))
+    batch.roster = {sample.sample_id: sample for sample in found.values()}
+    names = {}
+    for who in people:
+        matches = [found[name].sample_id for name in who if name in found]
+        if stated and stated not in found:
+            raise InvalidInput.at("sample_id", f"{stated!r} is not in the roster.")
+        if stated and len(set(matches)) > 1:
+            message = f"The file calls this person {matches[1]!r}, who is another of the roster."
+            batch.notices.append(Notice("sample_renamed", message))
+        if matches:
+            names[who] = matches[0]
+    return names
+
+
+def _usable(
+    found: Found,
+    options: CallOptions,
+    names: dict[Who, str],
+    interpreter: Interpreter,
+    batch: Batch,
+    account: FileAccount,
+) -> list[Call]:
+    """One confounder's calls that count, under the roster's ids."""
+    listed = {names.get(call.who, call.sample_id) for call in found.calls}
+    missed = [who for who in found.covered if names.get(who, who.sample_id) not in listed]
+    implied = unlisted.as_reference(found, missed) if options.unlisted else []
+    usable = []
+    for call in (*found.calls, *implied):
+        if why := call.skip or (call.who not in names and "not in the roster"):
+            batch.skipped[why].append(call.sample_id)
+            account.skipped.append((call, why))
+        else:
+            usable.append(call._replace(who=Who(names[call.who])))
+    if options.unlisted:
+        batch.notices += unlisted.unseen_marker(found, options.marker)
+        return usable
+    batch.skipped[unlisted.NO_LINE] += (lost := [who.sample_id for who in missed if who in names])
+    if not options.measured:
+        batch.notices += unlisted.only_variants(found, usable, len(lost), interpreter)
+    return usable
+
+
+def _shown(reading: Reading, interpreter: Interpreter) -> str | float | None:
+    if reading.level == FAILED:
+        return None
+    return shown(reading.measure) if reading.measure else interpreter.levels[reading.level]
+
+
+def _interpret(calls: list[Call], confounder: str | None, interpreter: Interpreter) -> Readings:
     readings: Readings = defaultdict(list)
-    unknown = []
+    unknown, level_of = [], cache(interpreter.level)
     for call in calls:
-        level = interpreter.level(call.spellings, call.zygosity) if call.spellings else FAILED
+        level = level_of(call.spellings, call.zygosity) if call.spellings else FAILED
         if call.action == "retraction" and not call.spellings:
             level = None
         elif level is None:
             unknown.append(call)
         readings[call.sample_id].append((call, None if level is None else Reading(level)))
     if unknown:
-        values = listing(list(dict.fromkeys(repr(call.spellings[0]) for call in unknown)), 20)
-        raise InvalidInput(
-            f"The file has calls that the study cannot map: {values}. Its levels are "
-            f"{listing(list(map(repr, interpreter.levels)))}. Set aliases or a coding in the "
-            "study's `calls`.",
+        values = list(dict.fromkeys(call.spellings[0] for call in unknown))
+        error = UnknownCalls(
+            f"The file has calls that the study cannot map: {listing([*map(repr, values)], 20)}. "
+            f"Its levels are {listing([*map(repr, interpreter.levels)])}. Set aliases or a coding "
+            "in the study's `calls`.",
             [_fault(call, f"Unknown call {call.spellings[0]!r}.") for call in unknown],
         )
+        error.confounder, error.calls = confounder, values
+        raise error
     return readings
 
 
@@ -137,28 +212,23 @@ def _measured(calls: list[Call], measure: Measure, interpreter: Interpreter) -> 
 
 
 def _reports(
-    study: Study,
-    readings: list[Read],
-    blank: Report,
-    conflicts: list[Fault],
+    study: Study, readings: list[Read], blank: Report, conflicts: list[Fault], account: FileAccount
 ) -> list[Report]:
     """One sample's retractions, then its result. The order of the file's rows plays no part."""
-    reports = [
-        blank._replace(
-            place=_fault(call),
-            reading=reading if len(readings) == 1 else None,
-            retraction=call.reason,
-        )
-        for part in readings
-        for call, reading in part
-        if call.action == "retraction"
-    ]
+    reports, said = [], [each for part in readings for each in part]
+    for call, reading in said:
+        if call.action == "retraction":
+            own = reading if len(readings) == 1 else None
+            reports.append(blank._replace(place=_fault(call), reading=own, retraction=call.reason))
+            account.reported.append((call, reports[-1], True))
     chosen = [_standing_call(part, conflicts) for part in readings]
     if calls := [each[0] for each in chosen if each]:
         parts = [each[1] if each else Reading(FAILED) for each in chosen]
         whole = parts[0]._replace(level=study.level_of([part.level for part in parts]))
         reason = next((call.reason for call in calls if call.action == "correction"), None)
         reports.append(blank._replace(place=_fault(calls[0]), reading=whole, correction=reason))
+        results = [call for call, _ in said if call.action != "retraction"]
+        account.reported += [(call, reports[-1], call in calls) for call in results]
     return reports
 
 
@@ -176,4 +246,4 @@ def _standing_call(part: Read, conflicts: list[Fault]) -> tuple[Call, Reading] |
 
 
 def _fault(call: Call, message: str = "") -> Fault:
-    return replace(call.place, message=message)
+    return replace(call.place, message=message) if message else call.place

@@ -7,9 +7,12 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from service.errors import Conflict, Fault, InvalidInput
+from service.readers.account import DUPLICATE, STORED
 from service.storage.ledger import Entry, Kind, Reading
 from service.storage.tables import FAILED
 from service.studies.study import Study
+
+NEVER_COUNTED = "retracts a value that the sample does not have"
 
 
 class Report(NamedTuple):
@@ -45,6 +48,7 @@ class Reconciler:
     unnamed: Counter[tuple[int, int]]
     resent: set[Report]
     entries: list[Entry] = field(default_factory=list)
+    fates: dict[Report, str] = field(default_factory=dict)
     duplicates: int = 0
     never_counted: list[str] = field(default_factory=list)
     superseded: list[str] = field(default_factory=list)
@@ -53,30 +57,32 @@ class Reconciler:
 
     def take(self, reports: list[Report]) -> None:
         for report in reports:
+            entries, duplicates = len(self.entries), self.duplicates
             if report.sample_id is None:
                 self._take_unnamed(report)
-                continue
-            past = self.history[report.sample_id]
-            current = past[-1] if past and past[-1].kind != "retraction" else None
-            if report in self.resent:
-                # A file sent again must not undo what has been corrected since.
-                self.duplicates += 1
-                if not report.retraction and (current and current.reading) != report.reading:
-                    self.superseded.append(report.sample_id)
-            elif report.retraction:
-                self._retract(report, current, past)
-            elif current is None:
-                if (
-                    past
-                    and past[-1].reading == report.reading
-                    and past[-1].batch != self.stamp.batch
-                ):
-                    self.reinstated.append(report.sample_id)
-                self._add("result", report, reason=report.correction)
             else:
-                self._replace(report, current, past)
+                self._take_named(report, report.sample_id)
+            fate = DUPLICATE if self.duplicates > duplicates else NEVER_COUNTED
+            self.fates[report] = STORED if len(self.entries) > entries else fate
         if self._conflicts:
             raise Conflict.listing(self._conflicts)
+
+    def _take_named(self, report: Report, sample_id: str) -> None:
+        past = self.history[sample_id]
+        current = past[-1] if past and past[-1].kind != "retraction" else None
+        if report in self.resent:
+            # A file sent again must not undo what has been corrected since.
+            self.duplicates += 1
+            if not report.retraction and (current and current.reading) != report.reading:
+                self.superseded.append(sample_id)
+        elif report.retraction:
+            self._retract(report, current, past)
+        elif current is None:
+            if past and past[-1].reading == report.reading and past[-1].batch != self.stamp.batch:
+                self.reinstated.append(sample_id)
+            self._add("result", report, reason=report.correction)
+        else:
+            self._replace(report, current, past)
 
     def _take_unnamed(self, report: Report) -> None:
         assert report.cell is not None

@@ -12,7 +12,9 @@ from service.access.roles import Caller
 from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import warnings_of
-from service.results.reconcile import Reconciler, Report
+from service.readers.account import FileRead
+from service.results import plausibility
+from service.results.reconcile import NEVER_COUNTED, Reconciler, Report
 from service.results.schemas import Change, Receipt, ResultQuery, Skipped
 from service.storage import audit, file_rows, ledger, samples, waves
 from service.storage.ledger import Entry
@@ -23,6 +25,7 @@ from service.studies.standing import selection_notice
 from service.studies.study import Study, load_open
 
 PREVIEWED = 1000
+NOT_DRAWN = "not drawn in any wave"
 
 
 @dataclass
@@ -35,6 +38,8 @@ class Batch:
     repeats: int = 0
     skipped: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     notices: list[Notice] = field(default_factory=list)
+    # For a file: how it was read, given what became of each report that was not screened out.
+    account: Callable[[dict[Report, str]], FileRead] | None = None
 
 
 def receive(
@@ -70,13 +75,14 @@ def record(
     )
     reconciler.take(reports)
     entries = reconciler.entries
-    batch.skipped["retracts a value that the sample does not have"] = reconciler.never_counted
+    batch.skipped[NEVER_COUNTED] = reconciler.never_counted
 
     tallies = ledger.read_tallies(tx, key, len(study.design.cohort.sizes), study.design.levels)
+    doubts = list(plausibility.of_results(study, tallies, entries, caller.blind))
     ledger.apply(tallies, entries)
     if not study.row.has_roster:
         _require_room(tx, study, caller, tallies, entries, reports)
-    notices = [*batch.notices, *_notices(tx, study, tallies, entries, batch)]
+    notices = [*batch.notices, *doubts, *_notices(tx, study, tallies, entries, batch)]
     notices += _reversals(reconciler)
     notices += limit_notices(entry.measure for entry in entries if entry.kind != "retraction")
     if not query.dry_run:
@@ -111,6 +117,7 @@ def record(
             Change(kind=e.kind, sample_id=e.sample_id, z=study.value_of(e.reading), count=e.tests)
             for e in (entries[:PREVIEWED] if query.dry_run else [])
         ],
+        read=batch.account(reconciler.fates) if batch.account else None,
         warnings=warnings_of(notices),
     )
 
@@ -124,7 +131,7 @@ def _screen_undrawn(batch: Batch, query: ResultQuery) -> list[Report]:
         elif query.undrawn == "accept" or report.retraction or sample.state >= State.UNDRAWN:
             kept.append(report._replace(undrawn=True))
         elif query.undrawn == "skip":
-            batch.skipped["not drawn in any wave"].append(sample.sample_id)
+            batch.skipped[NOT_DRAWN].append(sample.sample_id)
         else:
             message = (
                 f"No wave drew sample {sample.sample_id!r}, and results not drawn at random can "

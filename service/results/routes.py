@@ -35,7 +35,7 @@ def report_results_file(
     upload: Uploaded,
     query: Annotated[schemas.ResultFileQuery, Query()],
 ) -> schemas.Receipt:
-    """Store a lab's file: CSV, TSV, xlsx, VCF or FHIR R4, gzipped or not. Needs a roster."""
+    """Store a lab's file: a table, MAF, VCF or FHIR R4, or a zip of them. Needs a roster."""
     return from_file.report(context, study_id, upload, query)
 
 

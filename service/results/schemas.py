@@ -18,6 +18,7 @@ from service.fields import (
     WarningMessage,
     example,
 )
+from service.readers.account import FileRead
 from service.storage.ledger import Kind
 from service.studies.study import LevelValue
 
@@ -84,6 +85,12 @@ class ResultFileQuery(ResultQuery, FileQuery):
         None, description="The assay, column, VCF id or chrom:pos, or FHIR gene or variant."
     )
     marker_column: Name | None = Field(None, description="The column that names each row's marker.")
+    unlisted: Literal["reference"] | None = Field(
+        None,
+        description="A sample that the file covers, with no line for the marker, has no variant.",
+    )
+    sample_id: Name | None = Field(None, description="The file is one person's, and this is who.")
+    missing_value: list[Name] = Field([], description="Further codes for a call that is not given.")
     correction: Reason | None = Field(
         None, description="Why this file's calls replace any that differ."
     )
@@ -114,6 +121,7 @@ class Receipt(BaseModel):
     batch: int | None = Field(description="Its number in the ledger; null if nothing was stored.")
     dry_run: bool
     preview: list[Change] = Field(description="In a dry run, the first 1,000 entries it would add.")
+    read: FileRead | None = Field(None, description="How a file was understood.")
     warnings: list[WarningMessage]
 
 

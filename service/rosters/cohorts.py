@@ -1,9 +1,9 @@
 """Giving a study its cohort: as a roster, or as counts."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import fields, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,10 @@ from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import Counts, Labels, warnings_of
 from service.readers import roster as roster_reader
+from service.readers.account import DUPLICATE, STORED, FileRead
 from service.readers.roster import Roster
 from service.readers.roster_options import COLUMN_OPTIONS, RosterOptions
 from service.readers.source import Upload, opened
-from service.readers.values import plain
 from service.results.reconcile import Report
 from service.results.recording import Batch, record
 from service.results.schemas import ResultQuery
@@ -57,7 +57,7 @@ def put_json(
     study = _replaceable(context, study_id)
     confounders = [each.name for each in study.spec.confounders or []]
     roster = from_json.read(request.samples, confounders, _options(study, query))
-    return _put_roster(context, study, roster, query, [], relabel=False)
+    return _put_roster(context, study, roster, query, is_file=False)
 
 
 def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery) -> CohortReceipt:
@@ -66,16 +66,14 @@ def put_file(context: Context, study_id: str, upload: Upload, query: CohortQuery
         raise InvalidInput.at("result_column", "Give one for each confounder, in their order.")
     with opened(upload, query.encoding) as source:
         roster = roster_reader.read(source, _options(study, query))
-    categories = (each.categories for each in roster.covariates)
-    notices = source.notices(chain(roster.strata, roster.ids, *categories))
-    return _put_roster(context, study, roster, query, notices, relabel=True)
+    return _put_roster(context, study, roster, query, is_file=True)
 
 
 def _options(study: Study, query: CohortQuery) -> RosterOptions:
     query.check()
     given = query.model_dump(include={each.name for each in fields(RosterOptions)})
-    words = (each.missing for each in study.spec.interpreters().values())
-    return RosterOptions(**given, no_result=frozenset.intersection(*words))
+    interpreters, measured = study.spec.interpreters().values(), bool(study.spec.measure)
+    return RosterOptions(**given, words=[each.vocabulary(measured) for each in interpreters])
 
 
 def _put_counts(
@@ -97,17 +95,12 @@ def _put_counts(
 
 
 def _put_roster(
-    context: Context,
-    study: Study,
-    roster: Roster,
-    query: CohortQuery,
-    notices: list[Notice],
-    relabel: bool,
+    context: Context, study: Study, roster: Roster, query: CohortQuery, is_file: bool
 ) -> CohortReceipt:
     """All that can be is worked out before the write, which holds up other writers."""
     settled = settle(roster, query.horizon)
     roster, outcome = settled.roster, settled.outcome
-    respecify = _respecifier(roster, outcome, relabel)
+    respecify = _respecifier(roster, outcome, relabel=is_file)
     spec, known = respecify(study), _known_results(study, roster, query)
     by_person, columns = bool(roster.covariates or spec.measure or settled.extras), []
     if by_person:
@@ -144,6 +137,7 @@ def _put_roster(
                 ]
                 batch = Batch(list(known.values()), {each.sample_id: each for each in found})
                 record(tx, study, context.caller, batch, ResultQuery(undrawn="accept"))
+    notices = [*roster.account.notices, *roster.outcome.notices(), *roster.treatment.notices()]
     if known:
         notices.append(selection_notice(len(known)))
     notices += column_notices(columns)
@@ -165,7 +159,14 @@ def _put_roster(
         columns=columns,
         outcome=outcome,
         values=ValuesRead(outcome=roster.outcome.seen, treatment=roster.treatment.seen),
+        read=_as_read(roster, outcome) if is_file else None,
     )
+
+
+def _as_read(roster: Roster, outcome: Outcome | None) -> FileRead:
+    fates = Counter({STORED: len(roster.ids), DUPLICATE: roster.repeated})
+    fates["censored before the horizon"] = outcome.censored if outcome else 0
+    return roster.account.answer(fates, roster.outcome.values() + roster.treatment.values())
 
 
 def _respecifier(
@@ -208,15 +209,14 @@ def _known_results(study: Study, roster: Roster, query: CohortQuery) -> dict[int
             "which can bias the estimate. Pass undrawn=accept to use them, or undrawn=skip.",
         )
     interpreters, measure = list(study.spec.interpreters().values()), study.spec.measure
-    missing = [each.missing | set(map(plain, query.missing_value)) for each in interpreters]
     style = style_of(values[0] for _, values in roster.known.values() if measure)
 
     def read(values: list[str]) -> Reading:
         if measure:
             return read_measure(measure, interpreters[0], values[0], style)
         parts = [
-            FAILED if plain(value) in words else interpreter.level([value])
-            for interpreter, words, value in zip(interpreters, missing, values, strict=True)
+            interpreter.level([value]) if value else FAILED
+            for interpreter, value in zip(interpreters, values, strict=True)
         ]
         if None in parts:
             raise ValueError(f"Unknown call {values[parts.index(None)]!r}.")

@@ -1,12 +1,13 @@
 """How a roster's covariates were read, as answered."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from core.people.columns import Covariate, Kind, Role, model_columns
-from core.tables import Ints, Notice, listing
+from core.tables import Floats, Ints, Notice, listing
 
 
 class ColumnRead(BaseModel):
@@ -17,6 +18,7 @@ class ColumnRead(BaseModel):
     lowest: float | None = Field(description="Null for categories.")
     highest: float | None
     categories: dict[str, int] | None = Field(description="The people in each. Null for numbers.")
+    suspect_code: float | None = Field(None, description="A value that may stand for missing.")
     model_columns: int = Field(description="0 if it is constant, or the others already tell it.")
 
 
@@ -37,10 +39,21 @@ def describe(covariates: Sequence[Covariate], cells: Ints) -> list[ColumnRead]:
                 lowest=ends[0],
                 highest=ends[1],
                 categories=categories,
+                suspect_code=None if categories else _suspect_code(known),
                 model_columns=sources.count(each.name),
             )
         )
     return found
+
+
+def _suspect_code(values: Floats) -> float | None:
+    """Such as -9 among positive numbers, or 999 among ages."""
+    for code in (values.min(), values.max()) if len(values) else ():
+        if re.fullmatch(r"-?9+(\.9+)?", f"{code:g}") and len(others := values[values != code]):
+            low, high = others.min(), others.max()
+            if code < 0 <= low or (high > low and not 2 * low - high <= code <= 2 * high - low):
+                return float(code)
+    return None
 
 
 def column_notices(columns: Sequence[ColumnRead]) -> Iterator[Notice]:
@@ -49,6 +62,12 @@ def column_notices(columns: Sequence[ColumnRead]) -> Iterator[Notice]:
             "missing_values",
             f"Values are missing: {listing(gaps)}. Those people stay in the cohort, with an "
             "indicator of their own, so they are not adjusted for that column.",
+        )
+    for each in (each for each in columns if each.suspect_code is not None):
+        yield Notice(
+            "suspect_code",
+            f"Column {each.name!r} has {each.suspect_code:g} far from its other values, and it was "
+            "taken as a number. If it marks a missing value, pass it as missing_value.",
         )
     if idle := [repr(each.name) for each in columns if not each.model_columns]:
         yield Notice(

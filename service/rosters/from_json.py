@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from service.errors import Fault, InvalidInput
 from service.readers import roster
+from service.readers.account import Account
+from service.readers.header import Header
 from service.readers.roster_options import COLUMN_OPTIONS, RosterOptions
-from service.readers.table import Header, Table
+from service.readers.table import Table
 from service.rosters.schemas import RosterSample
 
 
@@ -45,7 +47,7 @@ def read(
         for index, each in enumerate(samples)
     )
     try:
-        found = roster.from_table(Table(header, rows), options)
+        found = roster.from_table(Table(header, rows), options, Account())
     except InvalidInput as error:
         raise InvalidInput.listing([_at_field(f) for f in error.faults], error.total) from None
     known = {

@@ -20,6 +20,7 @@ from service.fields import (
     WarningMessage,
     example,
 )
+from service.readers.account import FileRead
 from service.rosters.columns import ColumnRead
 from service.studies.outcome import Outcome
 
@@ -116,6 +117,7 @@ class CohortReceipt(BaseModel):
     unavailable: int = 0
     known_results: int = 0
     values: ValuesRead | None = None
+    read: FileRead | None = Field(None, description="How a file was understood.")
     columns: list[ColumnRead] = Field([], description="How covariates and proxies were read.")
     outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
     labels: Labels

@@ -2,20 +2,24 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 from service.errors import InvalidInput
 from service.fields import Name, NameOrNumber, Request
-from service.readers.records import Zygosity
-from service.readers.values import MISSING, binary, plain
+from service.readers.records import Vocabulary, Zygosity
+from service.readers.values import MISSING, MISSING_CODES, MISSING_NUMBERS, binary, plain
 from service.storage.tables import FAILED
+from service.studies.zygosity import alleles, by_alleles, in_words, of_level
 
 NO_CALLS = (
     *("undetermined", "undefined", "und", "noamp", "uncallable", "?", "--", "qns"),
     *("no call", "nocall", "no-call", "indeterminate", "failed", "./.", ".|.", "."),
+    *("no amp", "no amplification", "invalid", "fail", "inconclusive"),
 )
+_NO_ALLELES = frozenset({*NO_CALLS, "na", "nan"})
 # "Homozygous" alone does not say for which allele.
 _WORDS: dict[str, Zygosity] = {
     "absent": "absent",
@@ -46,6 +50,9 @@ class CallMap(Request):
     )
     reference: Name | None = Field(None, description="With `coding`: the other allele.")
     variant: Name | None = Field(None, description="With `coding`: the allele that is counted.")
+    pass_filters: list[Name] = Field(
+        [], max_length=100, description="More FILTER values of VCF or MAF that are no failure."
+    )
 
 
 _CallMaps = Annotated[list[CallMap], Field(max_length=8)]
@@ -70,13 +77,28 @@ class Interpreter:
         self._loose = dict.fromkeys(map(_key, NO_CALLS), FAILED) | _unambiguous(self._exact.items())
         truths = [binary(name) for name in levels]
         self._yes_no = truths if set(truths) == {0, 1} and len(levels) == 2 else None
+        states = [of_level(name) for name in levels]
+        self._by_state = {s: at for at, s in enumerate(states) if s and states.count(s) == 1}
         if mapping.coding:
             self._check_order(_CODED[mapping.coding], field)
 
-    @property
+    @cached_property
     def missing(self) -> frozenset[str]:
         """The words for an empty cell, less any that name a level, as "null" does for GSTM1."""
-        return frozenset(word for word in MISSING if self.level([word]) in (None, FAILED))
+        empty = {word for word in MISSING if self.level([word]) in (None, FAILED)}
+        codes = MISSING_CODES | MISSING_NUMBERS
+        return frozenset(empty | {code for code in codes if self.level([code]) is None})
+
+    def vocabulary(self, measured: bool, missing: Iterable[str] = ()) -> Vocabulary:
+        mapping = self.mapping
+        codes = self.missing - MISSING_NUMBERS if measured else self.missing
+        return Vocabulary(
+            levels=frozenset(map(plain, self.levels)),
+            aliases=frozenset(map(plain, mapping.aliases)),
+            alleles=tuple(plain(each) for each in (mapping.reference, mapping.variant) if each),
+            missing=codes | set(map(plain, missing)),
+            pass_filters=frozenset(map(plain, mapping.pass_filters)),
+        )
 
     def _check_order(self, coded: dict[Zygosity, int], field: str) -> None:
         for level, name in enumerate(self.levels):
@@ -95,12 +117,24 @@ class Interpreter:
         for call in spellings[:1] if self.mapping.coding else spellings:
             if (level := self._exact.get(call, self._loose.get(_key(call)))) is not None:
                 return level
-        call = spellings[0]
+        level = self._by_meaning(spellings[0], zygosity)
+        parts = alleles(spellings[0])
+        unread = parts in (["nn"], ["n", "n"]) or (len(parts) > 1 and _NO_ALLELES & set(parts))
+        return FAILED if level is None and unread else level
+
+    def state(self, call: str, stated: Zygosity | None) -> Zygosity | None:
+        return self._zygosity(call, stated) or in_words(call)
+
+    def _by_meaning(self, call: str, stated: Zygosity | None) -> int | None:
         if self.mapping.coding:
-            state = self._zygosity(call, zygosity)
+            state = self.state(call, stated)
             return _CODED[self.mapping.coding].get(state) if state else None
         if self._yes_no and (truth := binary(call)) is not None:
             return self._yes_no.index(truth)
+        # Levels such as "absent" need not be about a variant, so words alone do not map to them.
+        if state := stated or (in_words(call) if "heterozygous" in self._by_state else None):
+            as_carrier = state != "absent" and len(self.levels) == 2
+            return self._by_state.get(state, self._by_state.get("present") if as_carrier else None)
         # TaqMan writes a homozygote, and VCF a haploid call, as one allele.
         return self._loose.get(_key(call * 2)) if re.fullmatch("[ACGTacgt]", call) else None
 
@@ -109,26 +143,13 @@ class Interpreter:
             return _WORDS[plain(call)]
         if not (self.mapping.reference and self.mapping.variant) or call == stated:
             return stated
-        reference, variant = plain(self.mapping.reference), plain(self.mapping.variant)
-        alleles = {plain(call)} if plain(call) in (reference, variant) else set(_alleles(call))
-        if not alleles <= {reference, variant}:
-            return None
-        if len(alleles) == 2:
-            return "heterozygous"
-        return "homozygous" if variant in alleles else "absent"
-
-
-def _alleles(call: str) -> list[str]:
-    text = re.sub(r"^(homo|hetero)zygous (?=.*/)", "", plain(call))
-    if re.fullmatch("[acgt]{2}|[ab]{2}", text):
-        return list(text)
-    return [allele.strip() for allele in re.split("[/|:]", text)]
+        return by_alleles(call, plain(self.mapping.reference), plain(self.mapping.variant))
 
 
 def _key(call: str) -> str:
     """Equal for calls that differ only in letter case, separator or the order of two alleles."""
     # A colon also joins the fields of an HLA allele, whose order matters.
-    return plain(call) if re.search(r"\d:\d", call) else "/".join(sorted(_alleles(call)))
+    return plain(call) if re.search(r"\d:\d", call) else "/".join(sorted(alleles(call)))
 
 
 def _unambiguous(calls: Iterable[tuple[str, int]]) -> dict[str, int]:
@@ -148,8 +169,8 @@ def _check(levels: Sequence[str], mapping: CallMap, field: str) -> None:
         raise InvalidInput.at(f"{field}.no_calls", f"{call!r} is also a level or an alias.")
     if mapping.coding and len(levels) != (needed := max(_CODED[mapping.coding].values()) + 1):
         raise InvalidInput.at(f"{field}.coding", f"{mapping.coding} coding needs {needed} levels.")
-    alleles = {plain(allele) for allele in (mapping.reference, mapping.variant) if allele}
-    if alleles and (len(alleles) != 2 or not mapping.coding):
+    named = {plain(allele) for allele in (mapping.reference, mapping.variant) if allele}
+    if named and (len(named) != 2 or not mapping.coding):
         raise InvalidInput.at(
             f"{field}.variant", "Give coding, reference and variant together, the alleles distinct."
         )

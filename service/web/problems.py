@@ -25,6 +25,7 @@ STATUSES: dict[type[DeconfoundError], int] = {
     errors.TooLarge: 413,
     errors.WrongMediaType: 415,
     errors.InvalidInput: 422,
+    errors.UnknownCalls: 422,
     errors.Unavailable: 503,
 }
 EXPECTED = (DeconfoundError, RequestValidationError, HTTPException, *PASSING_FAULTS)

@@ -235,7 +235,7 @@ def test_a_level_named_null_is_a_call(api):
         ("id,call\nA,G,A\n", "second allele"),
         ("id,m1,m0\nA,GG,AA\nid,m0,m1\nB,AA,GG\n", "second header"),
         ("id,variant,call\nA,m0,GG\n", "no marker 'm1'"),
-        ("id,analyte,call\nA,m0,GG\n", "marker_column"),
+        ("id,what,call\nA,m0,GG\n", "marker_column"),
         (files.vcf("2 200 m1 G A . . . GT 0/0 0/0 0/0 0/1")[:-3], "cut short"),
         ('<Bundle xmlns="http://hl7.org/fhir"/>', "XML"),
     ],

@@ -45,7 +45,7 @@ def outcome(data, read):
 @settings(max_examples=1000)
 @given(damaged() | st.binary(), st.sampled_from([None, "m1", "2:200"]))
 def test_any_bytes_give_calls_or_a_clear_error(data, marker):
-    found = outcome(data, lambda source: read_calls(source, CallOptions(marker)))
+    found = outcome(data, lambda source: read_calls(source, CallOptions(marker)).calls)
     assert (
         len(found) > 20
         if isinstance(found, str)

@@ -15,7 +15,7 @@ SPECIMEN = {"resourceType": "Specimen", "id": "s", "identifier": [{"value": "Tub
 def read(document, marker=None):
     text = document if isinstance(document, str) else json.dumps(document)
     with opened(Upload(io.BytesIO(text.encode()))) as source:
-        return read_calls(source, CallOptions(marker))
+        return read_calls(source, CallOptions(marker)).calls
 
 
 def report(status, *contained, **others):
@@ -47,7 +47,8 @@ def test_the_sample_is_found_however_it_is_named(document):
     ("status", "action", "skip"),
     [
         ("final", "result", None),
-        ("partial", "result", None),
+        ("appended", "result", None),
+        ("partial", "result", "not final"),
         ("preliminary", "result", "not final"),
         ("corrected", "correction", None),
         ("entered-in-error", "retraction", None),

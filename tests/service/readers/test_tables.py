@@ -51,7 +51,9 @@ def read_roster(content, encoding=None, **options):
 
 def calls(text, **options):
     with opened(Upload(io.BytesIO(text.encode()))) as source:
-        return [(c.sample_id, *c.spellings) for c in read_calls(source, CallOptions(**options))]
+        return [
+            (c.sample_id, *c.spellings) for c in read_calls(source, CallOptions(**options)).calls
+        ]
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -123,7 +125,7 @@ def test_an_unusable_roster_is_refused_with_its_cause(content, cause):
         (files.KASP, {"marker": "m3"}, "no marker 'm3'"),
         (files.GENOMESTUDIO, {}, "several strands"),
         (files.WIDE, {}, "value_column.*'m0', 'm1'"),
-        ("sample,probe,call\nA,m1,GG", {"marker": "m1"}, "marker_column"),
+        ("sample,what,call\nA,m2,GG", {"marker": "m1"}, "marker_column"),
         ("sample,call\n", {}, "no calls"),
     ],
     ids=range(6),

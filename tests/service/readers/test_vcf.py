@@ -13,7 +13,7 @@ from tests.lab_files import VCF, vcf
 def read(content, marker=None):
     data = content if isinstance(content, bytes) else content.encode()
     with opened(Upload(io.BytesIO(data))) as source:
-        return read_calls(source, CallOptions(marker))
+        return read_calls(source, CallOptions(marker)).calls
 
 
 def test_genotypes_agree_with_pysam(tmp_path):
@@ -34,7 +34,7 @@ def test_genotypes_agree_with_pysam(tmp_path):
         records = list(theirs)
     for record in records[::6]:
         expected = {
-            name: () if None in s.alleles else ("/".join(s.alleles),)
+            name: ("/".join(a or "." for a in s.alleles),) if any(s.alleles) else ()
             for name, s in record.samples.items()
         }
         assert {
@@ -47,7 +47,7 @@ def test_genotypes_agree_with_pysam(tmp_path):
     [
         ("G A . q10 . GT 0/0 0/1 1/1 0/0", None, [None] * 4),
         ("G A . PASS . GT:FT 0/1:q10 0/1:. 0/1:PASS 0/1", None, [None, *["heterozygous"] * 3]),
-        ("G A . . . GT |0|1 1 0 ./1", None, ["heterozygous", "homozygous", "absent", None]),
+        ("G A . . . GT |0|1 1 0 ./1", None, ["heterozygous", "homozygous", "absent", "present"]),
         (
             "G A,T . . . GT 0/2 1/2 2/2 0/0",
             None,
@@ -58,7 +58,7 @@ def test_genotypes_agree_with_pysam(tmp_path):
             "2:5:G:A",
             ["absent", "heterozygous", "absent", "homozygous"],
         ),
-        ("G A,* . . . GT 0/2 0/0 0/0 0/0", None, [None, "absent", "absent", "absent"]),
+        ("G A,* . . . GT 0/2 0/0 0/0 0/0", None, ["absent"] * 4),
     ],
 )
 def test_filters_ploidy_and_alleles(site, marker, expected):

@@ -1,0 +1,193 @@
+"""Which column of a table of calls is what, decided once from its header and its first rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from service.errors import InvalidInput
+from service.readers.allele_pairs import call_columns
+from service.readers.header import ID_COLUMNS, Header, column_key
+from service.readers.records import CallOptions
+from service.readers.values import plain
+
+CALL_COLUMNS = ("call", "genotype", "genotype call", "result", "z", "value", "level")
+MARKER_COLUMNS = (
+    *("marker", "marker name", "snp name", "snp id", "snp", "rsid", "assay id", "assay name"),
+    *("snp assay name", "assay", "ncbi snp reference", "gene", "target", "target name", "locus"),
+    *("variant", "variant id", "test name", "test code", "hugo symbol"),
+)
+_MAF_GENE, _MAF_CLASS, _MAF_SAMPLE = "hugo symbol", "variant classification", "tumor sample barcode"
+_ALLELE = re.compile(r"allele([12])(forward|top|ab|plus|design|call|)")
+_WORDS = "assay|marker|snp|target|probe|locus|gene|analyte|variant|rs"
+_MARKER_HEADING = re.compile(rf"({_WORDS})({_WORDS}|name|id|or|/|symbol|code|number)*")
+_MARKER_NAME = re.compile(r"rs\d+|c_+\d+_\w\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns by their place. `values` is a call's column, or its two alleles'."""
+
+    sample: int | None
+    values: tuple[int, ...]
+    markers: tuple[int, ...] = ()
+    marker_runs_on: bool = False  # it is written once, above the rows that it is for
+    wide: bool = False  # the marker has a column of its own
+    mutations: bool = False  # a MAF
+    omit: int | None = None
+    task: int | None = None
+    unit: int | None = None
+    filter: int | None = None
+
+    @property
+    def used(self) -> dict[str, list[int]]:
+        single = {"id": self.sample, "omit": self.omit, "task": self.task}
+        single |= {"unit": self.unit, "filter": self.filter}
+        used = {use: [] if at is None else [at] for use, at in single.items()}
+        return {**used, "call": list(self.values), "marker": list(self.markers)}
+
+
+def lacking(options: CallOptions, header: Header) -> list[str]:
+    """The options whose columns a possible header lacks."""
+    nameless = options.sample_id and not options.id_column
+    found = {
+        "id_column": nameless or header.has(options.id_column, ID_COLUMNS),
+        "value_column": _is_maf(header, options) or _value_columns(header, options),
+        "marker_column": not options.marker_column or header.has(options.marker_column),
+    }
+    return [option for option, there in found.items() if not there]
+
+
+def decide(header: Header, rows: Sequence[list[str]], options: CallOptions) -> Layout:
+    width = len(header.names)
+    first = [[c.strip() for c in row[:width]] + [""] * (width - len(row)) for row in rows]
+    first = [row for row in first if any(row) and row[1:] != header.names[1:]]
+    if _is_maf(header, options):
+        return Layout(
+            header.find(options.id_column, (_MAF_SAMPLE, *ID_COLUMNS)),
+            (header.index(_MAF_CLASS),),
+            (header.index(options.marker_column, [_MAF_GENE]),),
+            mutations=True,
+            filter=header.find("filter"),
+        )
+    values, *others = _value_columns(header, options)
+    if others:
+        strands = ", ".join(repr(header.names[pair[0]]) for pair in (values, *others))
+        raise InvalidInput.at(
+            "value_column", f"The alleles are on several strands: {strands}. Choose one."
+        )
+    sample = header.find(options.id_column, ID_COLUMNS)
+    taken = {*values} if sample is None else {sample, *values}
+    markers = _marker_columns(header, first, options, taken)
+    if len(values) == 1 and not options.measured:
+        values = call_columns(header, first, values[0], options.words, markers, taken)
+    _require_marker(header, options, markers, taken | set(values))
+    return Layout(
+        sample,
+        values,
+        markers,
+        _runs_on(first, markers, sample),
+        wide=bool(_own_columns(header, options)),
+        omit=header.find("omit"),
+        task=header.find("task"),
+        unit=header.find(None, ("unit", "units")) if options.measured else None,
+    )
+
+
+def _is_maf(header: Header, options: CallOptions) -> bool:
+    """A caller who names the column of calls has it read as any table's."""
+    as_table = options.value_column and not options.unlisted
+    return header.has(_MAF_GENE) and header.has(_MAF_CLASS) and not as_table
+
+
+def _own_columns(header: Header, options: CallOptions) -> tuple[int, ...]:
+    """In a table with a column for each marker: the marker's, such as rs9 or rs9_1 and rs9_2."""
+    if not options.marker or options.value_column not in (None, options.marker):
+        return ()
+    if named := header.matches(options.marker):
+        return _one_or_twins(header, options.marker, named)
+    pattern = rf"{re.escape(plain(options.marker))}[ ._(-]+(allele ?|a)?[12ab]\)?"
+    pair = [at for at, name in enumerate(header.names) if re.fullmatch(pattern, plain(name))]
+    return tuple(pair) if len(pair) == 2 and not options.measured else ()
+
+
+def _one_or_twins(header: Header, name: str, named: list[int]) -> tuple[int, ...]:
+    twins = len(named) == 2 and named[1] == named[0] + 1
+    return tuple(named) if twins else (header.index(name),)
+
+
+def _value_columns(header: Header, options: CallOptions) -> list[tuple[int, ...]]:
+    """The ways to read a call."""
+    if own := _own_columns(header, options):
+        return [own]
+    strands: dict[str, list[int]] = {}
+    for at, key in enumerate(header.keys):
+        if allele := _ALLELE.fullmatch(key):
+            strands.setdefault(allele[2], []).append(at)
+    pairs = {strand: tuple(places) for strand, places in strands.items() if len(places) == 2}
+    given = options.value_column or next(filter(header.has, CALL_COLUMNS), None)
+    if given is None:
+        return list(pairs.values())
+    # Naming one allele column means its pair: one allele alone would be a wrong call.
+    strand = re.sub("^allele[12]", "", column_key(given))
+    if strand in pairs and (strand != "call" or not header.has(strand)):
+        return [pairs[strand]]
+    if named := header.matches(given):
+        return [_one_or_twins(header, given, named)]
+    names = [name.strip() for name in given.split(",", 1)]
+    return [tuple(map(header.index, names))] if all(map(header.has, names)) else []
+
+
+def _marker_columns(
+    header: Header, first: list[list[str]], options: CallOptions, taken: set[int]
+) -> tuple[int, ...]:
+    """Those with a usual heading or with the marker in them, or else any that look the part."""
+    if _own_columns(header, options):
+        return ()
+    if options.marker_column:
+        return tuple(at for at in header.matches(options.marker_column) if at not in taken)
+    free = [at for at in range(len(header.names)) if at not in taken]
+    found = [at for name in MARKER_COLUMNS for at in header.matches(name) if at in free]
+    wanted = plain(options.marker or "")
+    # A number or a letter could stand in any column.
+    if len(wanted) > 1 and not wanted.isdecimal():
+        found += [at for at in free if any(plain(row[at]) == wanted for row in first)]
+    found = found or [
+        at
+        for at in free
+        if any(_MARKER_NAME.fullmatch(plain(row[at])) for row in first)
+        or _MARKER_HEADING.fullmatch(header.keys[at])
+    ]
+    return tuple(dict.fromkeys(found))
+
+
+def _require_marker(
+    header: Header, options: CallOptions, markers: tuple[int, ...], taken: set[int]
+) -> None:
+    if not options.marker or markers or _own_columns(header, options):
+        return
+    # Any further column might name another marker than the study's.
+    spare = any(name and at not in taken for at, name in enumerate(header.names))
+    if not options.marker_optional or (spare and not options.value_column):
+        raise InvalidInput.at(
+            "marker",
+            f"No column is named {options.marker!r}, and none names each row's marker. Give that "
+            "one as `marker_column`. If all rows are of this marker, give `value_column` and no "
+            "`marker`.",
+        )
+
+
+def _runs_on(first: list[list[str]], markers: tuple[int, ...], sample: int | None) -> bool:
+    """Each marker heads a block of rows without one, in which no sample comes twice."""
+    named = [tuple(row[at] for at in markers) for row in first]
+    if not named or not any(named[0]) or all(map(any, named)):
+        return False
+    if any(any(one) and one == following for one, following in pairwise(named)):
+        return False
+    seen: set[str] = set()
+    for marker, row in zip(named, first, strict=True):
+        seen = set() if any(marker) else seen
+        if sample is not None and row[sample] and row[sample] in seen:
+            return False
+        seen.add("" if sample is None else row[sample])
+    return True

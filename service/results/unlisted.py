@@ -1,0 +1,56 @@
+"""Samples that a file covers without a line for the marker."""
+
+from collections.abc import Iterator, Sequence
+
+from core.tables import Notice
+from service import limits
+from service.errors import Fault, InvalidInput, TooLarge
+from service.readers.records import Call, Found, Who, reference_spellings
+from service.results.plausibility import SIZEABLE
+from service.storage.tables import FAILED
+from service.studies.calls import Interpreter
+
+NO_LINE = "no line for the marker"
+_CURE = (
+    "Storing only the carriers would bias the estimate. If a sample without a line has no "
+    "variant, pass unlisted=reference"
+)
+
+
+def as_reference(found: Found, people: Sequence[Who]) -> list[Call]:
+    if len(found.covered) > limits.RESULTS_IN_BATCH:
+        raise TooLarge(f"A file may cover {limits.RESULTS_IN_BATCH:,} samples. Split it.")
+    spellings, place = reference_spellings(found.reference), Fault("", "unlisted")
+    return [Call(None, place, who, spellings, "absent", written="(unlisted)") for who in people]
+
+
+def unseen_marker(found: Found, marker: str | None) -> Iterator[Notice]:
+    if not found.marker_seen:
+        yield Notice(
+            "marker_not_seen",
+            f"No line is of {marker!r}, so everyone in the file counts as having no variant. Check "
+            "the marker's spelling and the genome build.",
+        )
+
+
+def only_variants(
+    found: Found, calls: Sequence[Call], missed: int, interpreter: Interpreter
+) -> Iterator[Notice]:
+    """For a file sent without `unlisted`, of whose samples `missed` have no line."""
+    said = {(c.spellings, c.zygosity) for c in calls if c.spellings and c.action != "retraction"}
+    said = {each for each in said if interpreter.level(*each) != FAILED}
+    states = {interpreter.state(spellings[0], stated) for spellings, stated in said}
+    levels = {interpreter.level(*each) for each in said}
+    carriers = states and not states & {"absent", None}
+    if found.variants_only and missed and "absent" not in {stated for _, stated in said}:
+        raise InvalidInput.at(
+            "unlisted",
+            f"The file lists only variants, and has none for {missed:,} samples. {_CURE}.",
+        )
+    alike = missed and len(levels) == 1 and "absent" not in states
+    if alike or (carriers and (missed or found.variants_only or len(calls) >= SIZEABLE)):
+        yield Notice(
+            "only_variants",
+            f"The file may list only variants, since it shows no non-carrier. {_CURE}, and send "
+            "the files of the non-carriers too.",
+        )
