@@ -99,7 +99,8 @@ def _resolve(
         kept = [i for i in ids if why not in (NO_CALL_GIVEN, unlisted.NO_LINE) or i not in called]
         batch.skipped[why] = list(dict.fromkeys(kept))
     if not any(readings) and NOT_FINAL not in batch.skipped:
-        seen = [f"{why}: {listing(list(map(repr, ids)), 3)}" for why, ids in batch.skipped.items()]
+        skipped = {why: list(map(repr, ids)) for why, ids in batch.skipped.items() if ids}
+        seen = [f"{why}: {listing(ids, 3)}" for why, ids in skipped.items()]
         cure = " Give `id_column` if a table has the ids in another column, or `sample_id`."
         raise InvalidInput.at(
             "body", f"No call in the file can be used ({'; '.join(seen)}).{cure * (not names)}"
