@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import NamedTuple, Self
 
 from service.errors import InvalidInput
 from service.readers.header import Header
@@ -10,13 +11,16 @@ from service.readers.records import Vocabulary
 from service.readers.values import plain
 
 _ALLELES = frozenset("acgtbid-")
-_GENOTYPE = re.compile(r"[acgtb]{2}|[^n].*[/|:].+|both|(het|hom).*")
+_GENOTYPE = re.compile(r"[acgtb][/|: ]?[acgtb]|both|(het|hom).*|allele.*/.*")
 # Headings that a program makes up for a column without one.
 _UNNAMED = re.compile(r"|unnamed: ?\d+|\.\.\.\d+|x(\.\d+)?|(column|col|v|field) ?\d+")
+_SUFFIX = r"([ ._(-]+(\d+|b)\)?)?"
 _ABOUT_THE_MARKER = re.compile(
     "(ref|reference|alt|variant|major|minor|effect|risk)(allele)?|strand"
 )
-_ORDINAL = r"(?<![a-z0-9])(?:allele|all|a)?[ ._-]?(?:[12ab]|x|y)(?![a-z0-9])"
+_ORDINAL = re.compile(
+    r"((?<![a-z0-9])(allele|all|a)?|(?<=genotype)|(?<=call)|(?<=base))[ ._-]?[12abxy](?![a-z0-9])"
+)
 
 
 def call_columns(
@@ -29,47 +33,64 @@ def call_columns(
 ) -> tuple[int, ...]:
     """The column, with its partner if it has one. `first` are rows as wide as the header."""
 
-    def holds_alleles(at: int) -> bool:
-        return _holds_alleles([plain(row[at]) for row in first], words)
+    def holds(at: int) -> _Contents:
+        return _Contents.of([plain(row[at]) for row in first], words)
 
-    names, own = header.names, holds_alleles(column)
+    names, own = header.names, holds(column)
     others = [at for at in range(len(names)) if at != column and at not in (*taken, *markers)]
-    if own or "allele" in header.keys[column]:
-        for at in (at for at in others if _related(names, column, at)):
-            by_name = all("allele" in header.keys[each] for each in (at, column))
-            if by_name or (own and holds_alleles(at)):
-                return min(at, column), max(at, column)
-    for at in (column + 1, column - 1) if own else ():
-        if at not in others or _ABOUT_THE_MARKER.fullmatch(header.keys[at]):
-            continue
-        if holds_alleles(at) and _could_pair(first, column, at, markers):
+    for at in (
+        at for at in others if _continues(names, column, at) or _numbered(names, column, at)
+    ):
+        by_name = all("allele" in header.keys[each] for each in (at, column))
+        if by_name or (own.mostly_alleles and holds(at).mostly_alleles):
+            return min(at, column), max(at, column)
+    for at in (at for at in (column + 1, column - 1) if at in others and not own.genotypes):
+        beside = holds(at)
+        alike = _continues(names, column, at) and beside.values & (own.values | words.aliases)
+        bases = own.alleles and beside.alleles and not beside.genotypes
+        about_marker = _ABOUT_THE_MARKER.fullmatch(header.keys[at])
+        if alike or (bases and not about_marker and _could_pair(first, column, at, markers)):
+            one, two = names[column], names[at]
+            pair = f"pass value_column={one},{two}" if two else "give the second a heading"
             raise InvalidInput.at(
                 "value_column",
-                f"Columns {names[column]!r} and {names[at]!r} may be the two alleles of one call. "
-                f"If so, pass value_column={names[column]},{names[at]}. If the first holds whole "
-                f"calls, pass value_column={names[column]},{names[column]}.",
+                f"Column {one!r} and the one beside it may be the two alleles of one call. If so, "
+                f"{pair}. If it holds whole calls, pass value_column={one},{one}.",
             )
     return (column,)
 
 
-def _holds_alleles(cells: list[str], words: Vocabulary) -> bool:
-    alleles = [cell for cell in cells if cell in _ALLELES or cell in words.alleles]
-    if not set(alleles) - words.levels - {"-"}:
-        return False
-    others = set(cells) - set(alleles) - {"n/a", "./.", "#n/a"}
-    return not any(_GENOTYPE.fullmatch(cell) for cell in others)
+class _Contents(NamedTuple):
+    """How many cells are single alleles, and how many whole genotypes."""
+
+    alleles: int
+    genotypes: int
+    values: set[str]
+
+    @classmethod
+    def of(cls, cells: list[str], words: Vocabulary) -> Self:
+        alleles = [cell for cell in cells if cell in _ALLELES or cell in words.alleles]
+        whole = [cell for cell in cells if _GENOTYPE.fullmatch(cell) and cell not in words.alleles]
+        are_levels = not set(alleles) - words.levels - {"-"}
+        return cls(0 if are_levels else len(alleles), len(whole), set(cells) - words.missing)
+
+    @property
+    def mostly_alleles(self) -> bool:
+        return self.alleles > self.genotypes
 
 
-def _related(names: list[str], column: int, other: int) -> bool:
-    """rs9 beside a blank, rs9 and rs9.1, or Allele 1 Call and Allele 2 Call."""
+def _continues(names: list[str], column: int, other: int) -> bool:
+    """rs9 and then a blank, or rs9.1."""
     left, right = (plain(names[at]) for at in sorted((column, other)))
-    beside = abs(column - other) == 1
-    if beside and left and (_UNNAMED.fullmatch(right) or left == right):
-        return not (_UNNAMED.fullmatch(left) and right)
-    if beside and left and re.fullmatch(rf"{re.escape(left)}[ ._(-]+(\d+|b)\)?", right):
-        return True
-    stems = [re.sub(_ORDINAL, "#", name) for name in (left, right)]
-    return left != right and stems[0] == stems[1] and "#" in stems[0]
+    if abs(column - other) > 1 or _UNNAMED.fullmatch(left):
+        return False
+    return bool(_UNNAMED.fullmatch(right) or re.fullmatch(rf"{re.escape(left)}{_SUFFIX}", right))
+
+
+def _numbered(names: list[str], column: int, other: int) -> bool:
+    """Allele 1 Call and Allele 2 Call."""
+    one, two = plain(names[column]), plain(names[other])
+    return one != two and _ORDINAL.sub("#", one) == _ORDINAL.sub("#", two)
 
 
 def _could_pair(first: Sequence[list[str]], one: int, two: int, markers: Sequence[int]) -> bool:

@@ -78,3 +78,7 @@ def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, file: IO[bytes]) 
             raise
         message = "The zip is damaged, has a password, or uses an unusual compression."
         raise InvalidInput.at("body", message) from None
+
+
+def stem(file: str) -> str:
+    return re.sub(r"^.*/|(\.g)?\.(vcf|maf|txt|tsv)(\.b?gz)?$", "", file, flags=re.IGNORECASE)

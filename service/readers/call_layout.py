@@ -19,8 +19,9 @@ MARKER_COLUMNS = (
 )
 _MAF_GENE, _MAF_CLASS, _MAF_SAMPLE = "hugo symbol", "variant classification", "tumor sample barcode"
 _ALLELE = re.compile(r"allele([12])(forward|top|ab|plus|design|call|)")
-_WORDS = "assay|marker|snp|target|probe|locus|gene|analyte|variant|rs"
-_MARKER_HEADING = re.compile(rf"({_WORDS})({_WORDS}|name|id|or|/|symbol|code|number)*")
+_WORDS = "assay|marker|snp|target|locus|gene|analyte|variant|rs"
+_MARKER_HEADING = re.compile(rf"({_WORDS})({_WORDS}|name|id|or|/|symbol|code)*")
+_NO_MARKER_HEADING = re.compile("well|position|plate|comment|note|remark")
 _MARKER_NAME = re.compile(r"rs\d+|c_+\d+_\w\d")
 
 
@@ -38,12 +39,14 @@ class Layout:
     task: int | None = None
     unit: int | None = None
     filter: int | None = None
+    statuses: tuple[int, ...] = ()
 
     @property
     def used(self) -> dict[str, list[int]]:
         single = {"id": self.sample, "omit": self.omit, "task": self.task}
         single |= {"unit": self.unit, "filter": self.filter}
         used = {use: [] if at is None else [at] for use, at in single.items()}
+        used["status"] = list(self.statuses)
         return {**used, "call": list(self.values), "marker": list(self.markers)}
 
 
@@ -69,6 +72,7 @@ def decide(header: Header, rows: Sequence[list[str]], options: CallOptions) -> L
             (header.index(options.marker_column, [_MAF_GENE]),),
             mutations=True,
             filter=header.find("filter"),
+            statuses=(*header.matches("mutation status"), *header.matches("validation status")),
         )
     values, *others = _value_columns(header, options)
     if others:
@@ -90,7 +94,7 @@ def decide(header: Header, rows: Sequence[list[str]], options: CallOptions) -> L
         wide=bool(_own_columns(header, options)),
         omit=header.find("omit"),
         task=header.find("task"),
-        unit=header.find(None, ("unit", "units")) if options.measured else None,
+        unit=header.find(None, ("unit", "units", "uom")) if options.measured else None,
     )
 
 
@@ -102,6 +106,9 @@ def _is_maf(header: Header, options: CallOptions) -> bool:
 
 def _own_columns(header: Header, options: CallOptions) -> tuple[int, ...]:
     """In a table with a column for each marker: the marker's, such as rs9 or rs9_1 and rs9_2."""
+    given = [name.strip() for name in (options.value_column or "").split(",")]
+    if len(given) == 2 and options.marker in given and all(map(header.has, given)):
+        return tuple(map(header.index, given))
     if not options.marker or options.value_column not in (None, options.marker):
         return ()
     if named := header.matches(options.marker):
@@ -149,14 +156,15 @@ def _marker_columns(
     free = [at for at in range(len(header.names)) if at not in taken]
     found = [at for name in MARKER_COLUMNS for at in header.matches(name) if at in free]
     wanted = plain(options.marker or "")
-    # A number or a letter could stand in any column.
-    if len(wanted) > 1 and not wanted.isdecimal():
-        found += [at for at in free if any(plain(row[at]) == wanted for row in first)]
+    holding = [at for at in free if any(plain(row[at]) == wanted for row in first)]
+    # A number or a letter could stand in any column, and F5 is a gene and a well.
+    if len(wanted) > 1 and not wanted.isdecimal() and not set(holding) & set(found):
+        found += [at for at in holding if not _NO_MARKER_HEADING.search(header.keys[at])]
     found = found or [
         at
         for at in free
         if any(_MARKER_NAME.fullmatch(plain(row[at])) for row in first)
-        or _MARKER_HEADING.fullmatch(header.keys[at])
+        or (wanted and _MARKER_HEADING.fullmatch(header.keys[at]))
     ]
     return tuple(dict.fromkeys(found))
 

@@ -9,6 +9,7 @@ from core.tables import Notice
 from service.errors import Fault, InvalidInput
 from service.readers import call_layout, maf
 from service.readers.account import EMPTY, REPEATED_HEADER
+from service.readers.archive import stem
 from service.readers.filters import failing
 from service.readers.records import (
     ANOTHER_MARKER,
@@ -56,12 +57,13 @@ class _Reading:
         )
         self.no_allele = {"", "0"} if lettered else {""}
         self.overlong = 0
-        self.titled_parts: list[tuple[int, int]] = []  # each one's header row, and calls before it
+        # Each one's header row, the calls before it, and its title.
+        self.titled_parts: list[tuple[int, int, str]] = []
 
     def take(self) -> None:
         layout, found, header = self.layout, self.found, self.table.header
         named: list[str] = []
-        titled = False  # the row above had one cell
+        title = ""  # the row above, if it looks like one
         for number, row in self.table.read(layout.used, found):
             found.total += 1
             row += [""] * (len(self.names) - len(row))
@@ -70,9 +72,10 @@ class _Reading:
                 found.passed[EMPTY] += 1
             elif header.repeated_by(number, row, layout.sample or 0):
                 found.passed[REPEATED_HEADER] += 1
-                self.titled_parts += [(number, len(found.calls))] * titled
+                self.titled_parts += [(number, len(found.calls), title)] * bool(title)
             else:
-                titled = sum(map(bool, cells)) == 1
+                filled = [cell for cell in cells if cell]
+                title = " ".join(filled) if len(filled) == 1 or filled[0].endswith(":") else ""
                 own = [cells[at] for at in layout.markers]
                 named = named if layout.marker_runs_on and not any(own) else own
                 self._take_row(number, row, cells, named)
@@ -83,6 +86,10 @@ class _Reading:
         who = Who("")
         if layout.sample is not None:
             who = Who(identifier(cells[layout.sample]), getattr(row[layout.sample], "stored", None))
+        if self.options.unit == "%" and (
+            percent := getattr(row[layout.values[0]], "percent", None)
+        ):
+            cells[layout.values[0]] = percent
         keys = [key for key in map(plain, named) if key not in SPREADSHEET_ERRORS]
         for seen, name in zip(self.seen, named, strict=True):
             if name and len(seen) < 1000:
@@ -100,6 +107,8 @@ class _Reading:
         elif layout.mutations and maf.is_silent(cells[layout.values[0]], self.options.words):
             found.marker_seen = True
             found.passed["silent change"] += 1
+        elif layout.mutations and maf.is_disproved(cells[at] for at in layout.statuses):
+            found.passed["not a mutation, by its status"] += 1
         else:
             found.add(self._call(number, who, cells, skip))
 
@@ -126,7 +135,8 @@ class _Reading:
                 return call._replace(spellings=(), written=cause)
             spellings, zygosity = maf.meaning(parts[0], words)
             return call._replace(spellings=spellings, zygosity=zygosity, written=parts[0])
-        if len(parts) == 2 and (parts == ["-", "-"] or self.no_allele & set(parts)):
+        unread = parts == ["-", "-"] and "-" not in words.alleles
+        if len(parts) == 2 and (unread or self.no_allele & set(parts)):
             return call._replace(spellings=(), written=call.text)
         if len(parts) == 2 and parts[0] == parts[1] and layout.values[0] == layout.values[1]:
             return call._replace(spellings=(parts[0],))
@@ -161,6 +171,8 @@ class _Reading:
             self._refuse_titled_markers(*self.titled_parts[0])
         if self.layout.mutations:
             found.format, found.variants_only = "maf", True
+            if found.file and not self.table.first:
+                found.cover(Who(stem(found.file)))
         if self.overlong:
             message = (
                 f"{self.overlong:,} rows have more cells than the header, and those were ignored. "
@@ -168,13 +180,11 @@ class _Reading:
             )
             found.notices.append(Notice("extra_cells", message))
 
-    def _refuse_titled_markers(self, row: int, before: int) -> None:
+    def _refuse_titled_markers(self, row: int, before: int, title: str) -> None:
         ids = [None if call.skip else call.sample_id for call in self.found.calls]
-        if set(ids[:before]) & set(ids[before:]) - {None}:
-            message = (
-                "The same samples come again under a new title, which may be another marker's. "
-                "Send each table by itself."
-            )
+        named = re.search(r"\b(rs\d+|assay|marker|snp|gene)\b", plain(title))
+        if named or set(ids[:before]) & set(ids[before:]) - {None}:
+            message = "This table's title may be another marker's. Send each table by itself."
             raise InvalidInput.listing([Fault(message, row=row)])
 
 

@@ -17,6 +17,7 @@ _FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(General|.)', re.IG
 class Cell(str):
     shown: str | None = None  # under its number format
     stored: str | None = None  # for an id that is given as shown
+    percent: str | None = None  # the number that a format with % shows
     fault: str | None = None
     id_fault: str | None = None
     continued = False  # from a merged cell above

@@ -23,6 +23,13 @@ from service.readers.records import (
 )
 from service.readers.sites import Site
 from service.readers.source import Source
+from service.readers.values import plain
+
+_FORMS = {"dbSNP": r"^rs\d+$", "HGNC": "^hgnc:", "code": r"^\d+$"}
+_FORMS |= {kind: rf"\b{kind}\." for kind in "cgp"}
+_GENETIC_REPORTS = {"51969-4", "81247-9"}
+# The region studied, and the overall interpretation.
+_BESIDE_VARIANTS = {"53041-0", "51968-6"}
 
 
 class _Said(NamedTuple):
@@ -113,16 +120,26 @@ def _select(findings: list[Finding], options: CallOptions, found: Found) -> set[
 def _unclear(findings: list[Finding], chosen: set[Finding], options: CallOptions) -> set[Finding]:
     """Those that may be of the marker: they name only its gene, or name a variant another way."""
     genes = {gene for each in chosen for gene in each.names(of_gene=True)}
-    by_position = bool(Site.of(options.marker))
+    form = _form(options.marker or "")
 
     def may_be(finding: Finding) -> bool:
-        kinds = {code for code, _ in finding.markers}
-        if kinds == {GENE} and finding.names(of_gene=True) & genes:
+        own = finding.names(of_gene=True)
+        if _is_gene(finding) and own & genes:
             return True
-        comparable = POSITION in kinds if by_position else kinds - {POSITION}
+        names = own if form == "gene" else finding.names(of_gene=False)
+        comparable = form in map(_form, names) or (own and genes and not own & genes)
         return options.unlisted and not comparable
 
-    return {each for each in findings if VARIANT in each.codes and may_be(each)} - chosen
+    return {each for each in findings if each.is_genetic and may_be(each)} - chosen
+
+
+def _form(name: str) -> str:
+    """Only names of one form can be told apart."""
+    if Site.of(name) and not name.lower().startswith("hgnc"):
+        return POSITION
+    return next(
+        (form for form, pattern in _FORMS.items() if re.search(pattern, plain(name))), "gene"
+    )
 
 
 class _Reading:
@@ -157,9 +174,9 @@ class _Reading:
         return Call(record, place, who, *meaning[:2], action or "result", reason, skip)
 
     def covered(self, resource: Resource) -> Who | None:
-        """Whom a genetic result that stands is about, or with `unlisted` a final report."""
+        """Whom a genetic result that stands is about, or with `unlisted` a report of no variant."""
         genetic = resource.finding and resource.finding.is_genetic
-        if not genetic and not (self.options.unlisted and resource.kind == "DiagnosticReport"):
+        if not genetic and not (self.options.unlisted and self._is_empty_report(resource)):
             return None
         try:
             action, _, holders = self.statuses.of(resource)
@@ -168,6 +185,15 @@ class _Reading:
             if self.options.unlisted:
                 raise
             return None
+
+    def _is_empty_report(self, resource: Resource) -> bool:
+        members = [self.document.follow(resource, target) for target in resource.members]
+        if not all(members):
+            cause = "A result that it lists is not in the file, and may be the variant."
+            raise InvalidInput.at(resource.path, cause)
+        findings = [e.finding for found in (*members, resource.inside) for e in found if e.finding]
+        beside = all(_BESIDE_VARIANTS & set(each.codes) for each in findings)
+        return beside and bool(_GENETIC_REPORTS & set(resource.codes))
 
     def _who(self, resource: Resource, holders: tuple[Resource, ...]) -> Who | None:
         """The specimen if there is one, and otherwise the subject."""

@@ -73,6 +73,7 @@ class Observation(Component):
 
 class Report(Element):
     status: str
+    code: Concept | None = None
     result: tuple[Reference, ...] = ()
     specimen: tuple[Reference, ...] = ()
     subject: Reference | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from service.readers.fhir_elements import Observation
 from service.readers.records import NO_CALL_GIVEN, Zygosity, reference_spellings
-from service.readers.sites import Site, chromosome, trimmed
+from service.readers.sites import Site, change, chromosome
 from service.readers.values import plain
 
 # LOINC codes.
@@ -60,12 +60,7 @@ class Finding(NamedTuple):
         ref, alt = (said[code][0].upper() if said[code] else None for code in (_REF, _ALT))
         if site := _site(said, start):
             markers[POSITION] = (f"{site.chrom}:{site.pos}",)
-        # A protein's "=" is no wild type: it also marks a synonymous change.
-        dna = [name for code in _DNA_NAMES for name in said[code]]
-        changes = [
-            change for name in dna for change in re.findall(r"\b[cgmn]\.\S*?(?=\(p|\s|$)", name)
-        ]
-        unchanged = changes and all(re.fullmatch("[^>a-z]*=[^>a-z]*", c[2:]) for c in changes)
+        unchanged = _is_unchanged([name for code in _DNA_NAMES for name in said[code]])
         stated = _WILD_TYPE & set(map(plain, said[_CHANGE_TYPE]))
         words = tuple(observation.words)
         return cls(
@@ -98,7 +93,9 @@ class Finding(NamedTuple):
         if site and self.site and site[:2] == self.site[:2]:
             if self.wild or not (site.ref and site.alt and self.ref and self.alt):
                 return self.is_genetic
-            return self.is_genetic and trimmed(site.ref, site.alt) == trimmed(self.ref, self.alt)
+            return self.is_genetic and change(0, site.ref, site.alt) == change(
+                0, self.ref, self.alt
+            )
         return self.is_genetic and plain(marker) in self.names(of_gene=True) | self.names(
             of_gene=False
         )
@@ -135,6 +132,14 @@ class Finding(NamedTuple):
             return ()
         other = {"heterozygous": ref, "homozygous": self.alt}.get(state, "or more")
         return (f"{self.alt}/{other}",)
+
+
+def _is_unchanged(names: list[str]) -> bool:
+    """By DNA names in HGVS or SPDI. A protein's "=" tells nothing: a silent change has it too."""
+    found = [each for name in names for each in re.findall(r"\b[cgmn]\.(\S*?)(?=\(p|\s|$)", name)]
+    found += [name for name in names if re.fullmatch(r"\S+:\d+:[ACGT]*:[ACGT]*", name)]
+    same = r"[^>a-z]*=[^>a-z]*|[\d+*-]+([ACGT])>\1|\S+:([ACGT]+):\2"
+    return bool(found) and all(re.fullmatch(same, each) for each in found)
 
 
 def _site(said: dict[str, list[str]], start: float | None) -> Site | None:

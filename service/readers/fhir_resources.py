@@ -35,6 +35,7 @@ class Resource:
     url: str | None = None
     status: str = ""
     finding: Finding | None = None
+    codes: tuple[str, ...] = ()  # a report's
     specimen: Link | None = None
     subject: Link | None = None
     members: tuple[str, ...] = ()
@@ -137,6 +138,7 @@ class Document:
             resource.status, resource.members = report.status.lower(), _targets(report.result)
             resource.specimen = _link(report.specimen[0] if len(report.specimen) == 1 else None)
             resource.subject = _link(report.subject)
+            resource.codes = tuple(report.code.words if report.code else ())
         elif resource.kind in ("Specimen", "Patient"):
             named = fhir.Identified.model_validate(content)
             resource.status = named.status or ""

@@ -1,5 +1,7 @@
 """Which of a MAF's variant classes make a carrier."""
 
+from collections.abc import Iterable
+
 from service.readers.records import Vocabulary, Zygosity
 from service.readers.values import plain
 
@@ -18,6 +20,13 @@ _SILENT = frozenset(
         *("splice_region", "targeted_region"),
     }
 )
+
+_DISPROVED = frozenset({"none", "wildtype", "uncalled", "invalid"})
+
+
+def is_disproved(statuses: Iterable[str]) -> bool:
+    """By Mutation_Status or Validation_Status."""
+    return not _DISPROVED.isdisjoint(map(plain, statuses))
 
 
 def is_silent(variant_class: str, words: Vocabulary) -> bool:

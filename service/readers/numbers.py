@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from core.tables import Floats
+
 Mark = Literal[".", ","]
 
 # Squares and sums of anything smaller are still finite.
@@ -61,3 +63,13 @@ class Style:
         if own in self.separators:
             return None if own in self.marks else found[_SEPARATORS[own]]
         return found[own] if own in (self.marks or ".") else None
+
+
+def suspect_code(values: Floats) -> float | None:
+    """Such as -9 among positive numbers, or 999 among ages."""
+    for code in (values.min(), values.max()) if len(values) else ():
+        if re.fullmatch(r"-?9+(\.9+)?", f"{code:g}") and len(others := values[values != code]):
+            low, high = others.min(), others.max()
+            if code < 0 <= low or (high > low and not 2 * low - high <= code <= 2 * high - low):
+                return float(code)
+    return None

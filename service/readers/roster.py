@@ -329,7 +329,8 @@ class _Reading:
         index, results = len(self.rows), []
         for columns, missing in zip(self.results, self.no_result, strict=False):
             parts = [row[at].strip() for at in columns]
-            results.append("" if any(plain(part) in missing for part in parts) else "/".join(parts))
+            unread = parts in (["0", "0"], ["-", "-"]) or not missing.isdisjoint(map(plain, parts))
+            results.append("" if unread else "/".join(parts))
         if any(results):
             if len(self.known) == limits.RESULTS_IN_BATCH:
                 raise TooLarge(f"A roster may hold {limits.RESULTS_IN_BATCH:,} known results.")

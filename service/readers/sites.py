@@ -30,9 +30,11 @@ def chromosome(name: str) -> str:
     return _NUMBERED.get(name, name)
 
 
-def trimmed(ref: str, alt: str) -> tuple[str, str]:
-    """Without the ending that both share, as when a line also holds a longer deletion."""
-    ref, alt = ref.upper(), alt.upper()
-    while len(ref) > 1 and len(alt) > 1 and ref[-1] == alt[-1]:
+def change(pos: int, ref: str, alt: str) -> tuple[int, str, str]:
+    """A variant without the bases around it, which programs pad it with in different ways."""
+    ref, alt = ref.upper().strip("-"), alt.upper().strip("-")
+    while ref and alt and ref[-1] == alt[-1]:
         ref, alt = ref[:-1], alt[:-1]
-    return ref, alt
+    while ref and alt and ref[0] == alt[0]:
+        pos, ref, alt = pos + 1, ref[1:], alt[1:]
+    return pos, ref, alt

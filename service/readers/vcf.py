@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from core.tables import listing
 from service.errors import Fault, InvalidInput
+from service.readers.archive import stem
 from service.readers.records import ANOTHER_MARKER, Call, CallOptions, Found, Who, marker_error
 from service.readers.sites import Site
 from service.readers.source import Source
@@ -13,6 +14,7 @@ from service.readers.vcf_lines import Genotype, Line, malformed
 
 _REFERENCE_CALL = re.compile(r"\t0([/|]0)*[:\t\n]")
 _MOST_LINES = 20
+_REFERENCE, _DOUBT, _VARIANT = range(3)
 
 
 @dataclass
@@ -75,7 +77,7 @@ def _parts(
         part.has_reference = part.has_reference or bool(_REFERENCE_CALL.search(line.rest))
         if marker is None or line.is_marker(marker, site):
             part.exact += [line][: _MOST_LINES - len(part.exact)]
-        elif site and (line.is_block or options.unlisted) and line.covers(site):
+        elif site and line.covers(site, strict=line.rules_out_others or options.unlisted):
             part.covering += [line][: _MOST_LINES - len(part.covering)]
     if part is None:
         raise InvalidInput.at("body", "This VCF file has no #CHROM line above its sites.")
@@ -101,15 +103,20 @@ def _take(
         found.cover(who)
     found.variants_only &= not part.has_reference
     exact = _only_match(part, options.marker, found)
-    lines, passing = exact or part.covering, options.words.pass_filters
-    if options.unlisted and not lines and not site:
+    speaking = exact or [
+        each for each in part.covering if each.rules_out_others or options.unlisted
+    ]
+    if options.unlisted and not speaking and not site:
         _require_ids(part, str(options.marker))
-    for line in exact:
-        found.reference = found.reference or line.ref
-    by_line = [list(line.genotypes(part.samples, site, bool(exact), passing)) for line in lines]
+    if exact and not (site and site.ref):
+        found.reference = found.reference or exact[0].ref
+    lines = speaking and list(dict.fromkeys(speaking + part.covering))
+    passing = options.words.pass_filters
+    by_line = {n: list(n.genotypes(part.samples, site, n in exact, passing)) for n in lines}
     for index, who in people.items() if lines else ():
-        each = zip(lines, (genotypes[index] for genotypes in by_line), strict=True)
-        line, genotype = max(each, key=lambda pair: _weight(pair[1]))
+        said = [(line, by_line[line][index]) for line in lines]
+        said = [(line, g) for line, g in said if line in speaking or _weight(g) == _VARIANT]
+        line, genotype = max(said, key=lambda pair: _weight(pair[1]))
         place = Fault("", row=line.row, column=who.sample_id)
         found.add(Call(line.record + index, place, who, *genotype[:2], written=genotype.written))
     found.passed[ANOTHER_MARKER] += (part.lines - bool(lines)) * len(people)
@@ -118,20 +125,21 @@ def _take(
 
 def _weight(genotype: Genotype) -> int:
     """Of the lines that cover a site, a variant outranks a doubt, and that the reference."""
-    return 1 if genotype.zygosity is None else 0 if genotype.zygosity == "absent" else 2
+    return {"absent": _REFERENCE, None: _DOUBT}.get(genotype.zygosity, _VARIANT)
 
 
 def _people(samples: list[str], file: str | None, options: CallOptions) -> dict[int, Who]:
     """By column. In a zip, one person's file may be named for them and call them TUMOR."""
     chosen = dict(enumerate(samples))
+    if options.sample_id and len(samples) > 1 and options.value_column not in (None, *samples):
+        raise InvalidInput.at("value_column", f"The file's samples are {listing(samples)}.")
     for name in (options.value_column, options.sample_id):
         if name in samples and (options.sample_id or file):
             chosen = {samples.index(name): name}
             break
     if not file or len(chosen) > 1:
         return {index: Who(name) for index, name in chosen.items()}
-    stem = re.sub(r"^.*/|(\.g)?\.vcf(\.b?gz)?$", "", file, flags=re.IGNORECASE)
-    return {index: Who(name or stem, stem) for index, name in chosen.items()}
+    return {index: Who(name or stem(file), stem(file)) for index, name in chosen.items()}
 
 
 def _only_match(part: _Part, marker: str | None, found: Found) -> list[Line]:

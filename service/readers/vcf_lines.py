@@ -7,8 +7,12 @@ from typing import NamedTuple
 from service.errors import Fault, InvalidInput
 from service.readers.filters import failing
 from service.readers.records import Zygosity, reference_spellings
-from service.readers.sites import Site, chromosome, trimmed
+from service.readers.sites import Site, change, chromosome
 
+# Its name if that is known, and whether it is the variant.
+Allele = tuple[str | None, bool]
+
+_UNKNOWN: Allele = None, False
 _UNSPECIFIED = ("<*>", "<NON_REF>")
 _END = re.compile(r"(?:^|;)END=(\d{1,12})")
 
@@ -43,30 +47,38 @@ class Line(NamedTuple):
     def is_block(self) -> bool:
         return self.alt in (".", *_UNSPECIFIED)
 
+    @property
+    def rules_out_others(self) -> bool:
+        """Whether its genotypes also speak of alleles that it does not list."""
+        return self.is_block or self.alt.endswith(_UNSPECIFIED)
+
     def is_marker(self, marker: str, site: Site | None) -> bool:
         if marker.lower() in self.ids.lower().split(";") or marker == self.label:
             return True
-        if site is None or self.pos != str(site.pos) or chromosome(self.chrom) != site.chrom:
+        if site is None or not self._is_on(site):
             return False
-        return not site.ref or bool(self._counted(site))
+        near = abs(int(self.pos) - site.pos) <= len(self.ref)
+        return near and bool(self._same_as(site)) if site.ref else int(self.pos) == site.pos
 
-    def covers(self, site: Site) -> bool:
-        if chromosome(self.chrom) != site.chrom or not re.fullmatch("[0-9]{1,12}", self.pos):
+    def covers(self, site: Site, strict: bool) -> bool:
+        """If `strict`, a line that contradicts the site's reference base is refused."""
+        if not self._is_on(site):
             return False
         start = int(self.pos)
         end = start + len(self.ref) - 1
         if self.is_block and (stated := _END.search("".join(self.rest.split("\t", 3)[2:3]))):
             end = int(stated[1])
-        if not start <= site.pos <= end:
+        if not start - len(site.ref or "N") < site.pos <= end:
             return False
-        base = self.ref[site.pos - start :][:1].upper()
-        if site.ref and base not in (site.ref[0], "", "N"):
+        base = self.ref[site.pos - start :][:1].upper() if start <= site.pos else ""
+        agrees = site.ref in (None, "-") or base in (str(site.ref)[0], "", "N")
+        if strict and not agrees:
             raise malformed(
                 self.row,
-                f"The file has {base} where the marker has {site.ref[0]}. Check the marker's "
+                f"The file has {base} where the marker has {site.ref}. Check the marker's "
                 "alleles and the genome build.",
             )
-        return True
+        return agrees
 
     def genotypes(
         self, samples: list[str], site: Site | None, exact: bool, passing: frozenset[str]
@@ -102,48 +114,54 @@ class Line(NamedTuple):
             else:
                 yield _genotype([alleles[each] for each in indexes])
 
-    def _counted(self, site: Site | None) -> set[str]:
-        """The ALT alleles that are the marker's variant."""
-        alts = set(self.alt.split(","))
-        if site is None or not site.ref or not site.alt:
-            return alts - {"*"}
-        if (site.ref, site.alt) == (self.ref.upper(), self.alt.upper()):
-            return alts
-        return {alt for alt in alts if trimmed(self.ref, alt) == trimmed(site.ref, site.alt)}
+    def _is_on(self, site: Site) -> bool:
+        return chromosome(self.chrom) == site.chrom and self.pos.isdecimal() and len(self.pos) < 13
 
-    def _alleles(self, site: Site | None, exact: bool) -> dict[str, tuple[str | None, bool]]:
-        """By index in GT: each allele's name, and whether it is the variant."""
-        alts = [] if self.alt == "." else self.alt.split(",")
-        found: list[tuple[str | None, bool]]
-        if exact or site is None:
-            counted = self._counted(site)
-            found = [(self.ref, False), *((alt, alt in counted) for alt in alts)]
-            if site and site.ref and site.ref != self.ref.upper():
-                found = [(site.ref, False), *((site.alt if c else a, c) for a, c in found[1:])]
-        else:
-            at = site.pos - int(self.pos)
-            ref = site.ref or self.ref[at : at + 1]
-            # A change of several bases at once may hold the marker's among them.
-            bases = [alt[at : at + 1].upper() if len(alt) == len(self.ref) else ref for alt in alts]
-            is_snv = len(ref) == 1 and len(site.alt or ref) == 1
-            changed = [is_snv and base != ref and base == (site.alt or base) for base in bases]
-            found = [
-                (ref, False),
-                *((b if c else ref, c) for b, c in zip(bases, changed, strict=True)),
-            ]
-        known = {str(n): each for n, each in enumerate(found)} | {".": (None, False)}
-        return known | {
-            str(n): (None, False) for n, alt in enumerate(alts, 1) if alt in _UNSPECIFIED
+    def _same_as(self, site: Site) -> set[str]:
+        """The ALT alleles that are the variant which the site names."""
+        if not (site.ref and site.alt and self._is_on(site)):
+            return set()
+        wanted = {change(site.pos, site.ref, alt) for alt in site.alt.split(",")}
+        return {
+            alt for alt in self.alt.split(",") if change(int(self.pos), self.ref, alt) in wanted
         }
+
+    def _alleles(self, site: Site | None, exact: bool) -> dict[str, Allele]:
+        """By index in GT."""
+        alts = [] if self.alt == "." else self.alt.split(",")
+        found = self._as_cover(site, alts) if site and not exact else self._as_marker(site, alts)
+        known = {str(n): each for n, each in enumerate(found)} | {".": _UNKNOWN}
+        return known | {str(n): _UNKNOWN for n, alt in enumerate(alts, 1) if alt in _UNSPECIFIED}
+
+    def _as_marker(self, site: Site | None, alts: list[str]) -> list[Allele]:
+        if site and (same := self._same_as(site)):
+            padded = site.ref != self.ref.upper()
+            named = [(site.alt if padded and alt in same else alt, alt in same) for alt in alts]
+            return [(site.ref if padded else self.ref, False), *named]
+        # An id such as 1:500:A:G may stay on a line whose alleles have been swapped.
+        swapped = bool(site and site.alt == self.ref.upper())
+        return [(self.ref, swapped), *((alt, alt != "*" and not swapped) for alt in alts)]
+
+    def _as_cover(self, site: Site, alts: list[str]) -> list[Allele]:
+        at = site.pos - int(self.pos)
+        ref = site.ref or self.ref[at : at + 1]
+        if len(ref) > 1 or len(site.alt or ref) > 1 or "-" in (ref, site.alt):
+            # A longer variant can be written in several ways, so another one here may be it.
+            return [(ref, False), *[_UNKNOWN] * len(alts)]
+        # A change of several bases at once may hold the marker's among them.
+        bases = [alt[at : at + 1].upper() if len(alt) == len(self.ref) else ref for alt in alts]
+        is_it = [base != ref and base == (site.alt or base) for base in bases]
+        return [(ref, False), *((b if it else ref, it) for b, it in zip(bases, is_it, strict=True))]
 
 
 def _has_no_reads(fields: dict[str, str]) -> bool:
     """Some callers write no call as 0/0. A depth of 0 alone is also what imputed calls have."""
     depths = [fields.get(key, ".") for key in ("MIN_DP", "DP", "AD")]
-    return fields.get("GQ") == "0" and any(set(each.split(",")) == {"0"} for each in depths)
+    qualities = [fields.get(key, ".") for key in ("GQ", "RGQ", "PL")]
+    return all(any(set(f.split(",")) == {"0"} for f in figures) for figures in (depths, qualities))
 
 
-def _genotype(alleles: list[tuple[str | None, bool]]) -> Genotype:
+def _genotype(alleles: list[Allele]) -> Genotype:
     names, copies = [name for name, _ in alleles], sorted(int(counts) for _, counts in alleles)
     if all(name is None for name in names):
         return Genotype((), written="no call")

@@ -119,9 +119,13 @@ def _text(sheet: Any, cell: dict[str, Any], pending: bool) -> str:
     if rounded or isinstance(value, date):
         return Cell.of(str(value), id_fault=ROUNDED_ID)
     text = "" if value is None else str(value)
-    if not cell["style_id"] or type(value) not in (int, str):
+    if not cell["style_id"] or type(value) not in (int, float, str):
         return text
     code = _number_format(sheet, cell["style_id"])
+    if code.endswith("%") and not isinstance(value, str):
+        return Cell.of(text, percent=f"{100 * value:.12g}")
+    if isinstance(value, float):
+        return text
     shown = formatted(value, code)
     if shown == text or re.fullmatch("0+", code):
         return shown

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from core.tables import Floats, Notice
+from service.readers.numbers import suspect_code
 from service.readers.records import Call
 from service.storage import ledger
 from service.storage.ledger import Entry
@@ -29,6 +30,13 @@ def of_results(
     ledger.apply(batch, new)
     if batch.sum() >= SIZEABLE and not batch[..., :FAILED].any():
         yield Notice("only_failures", f"All {batch.sum():,.0f} tests here failed. {_CHECK}")
+    measures = [float(each.measure.lstrip("<>")) for each in entries if each.measure]
+    if (code := suspect_code(np.array(measures))) is not None and (code < 0 or len(measures) > 9):
+        yield Notice(
+            "suspect_code",
+            f"{code:g} is far from the other values, and was taken as a result. If it marks a "
+            "missing one, retract it, and add it to the study's `calls.no_calls`.",
+        )
     # Waves differ in their groups, which a lab's key must not learn of.
     groups = (0, 1) if blind else (0,)
     before, now = (np.atleast_2d(each[..., :FAILED].sum(axis=groups)) for each in (earlier, batch))

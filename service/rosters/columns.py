@@ -1,13 +1,13 @@
 """How a roster's covariates were read, as answered."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from core.people.columns import Covariate, Kind, Role, model_columns
-from core.tables import Floats, Ints, Notice, listing
+from core.tables import Ints, Notice, listing
+from service.readers.numbers import suspect_code
 
 
 class ColumnRead(BaseModel):
@@ -39,21 +39,11 @@ def describe(covariates: Sequence[Covariate], cells: Ints) -> list[ColumnRead]:
                 lowest=ends[0],
                 highest=ends[1],
                 categories=categories,
-                suspect_code=None if categories else _suspect_code(known),
+                suspect_code=None if categories else suspect_code(known),
                 model_columns=sources.count(each.name),
             )
         )
     return found
-
-
-def _suspect_code(values: Floats) -> float | None:
-    """Such as -9 among positive numbers, or 999 among ages."""
-    for code in (values.min(), values.max()) if len(values) else ():
-        if re.fullmatch(r"-?9+(\.9+)?", f"{code:g}") and len(others := values[values != code]):
-            low, high = others.min(), others.max()
-            if code < 0 <= low or (high > low and not 2 * low - high <= code <= 2 * high - low):
-                return float(code)
-    return None
 
 
 def column_notices(columns: Sequence[ColumnRead]) -> Iterator[Notice]:

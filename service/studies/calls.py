@@ -17,7 +17,7 @@ from service.studies.zygosity import alleles, by_alleles, in_words, of_level
 NO_CALLS = (
     *("undetermined", "undefined", "und", "noamp", "uncallable", "?", "--", "qns"),
     *("no call", "nocall", "no-call", "indeterminate", "failed", "./.", ".|.", "."),
-    *("no amp", "no amplification", "invalid", "fail", "inconclusive"),
+    *("no amp", "no amplification", "invalid", "fail", "inconclusive", "inv", "missing", "bad"),
 )
 _NO_ALLELES = frozenset({*NO_CALLS, "na", "nan"})
 # "Homozygous" alone does not say for which allele.
@@ -119,7 +119,9 @@ class Interpreter:
                 return level
         level = self._by_meaning(spellings[0], zygosity)
         parts = alleles(spellings[0])
-        unread = parts in (["nn"], ["n", "n"]) or (len(parts) > 1 and _NO_ALLELES & set(parts))
+        unread = parts in (["nn"], ["n", "n"], ["00"], ["0 0"]) or (
+            len(parts) > 1 and _NO_ALLELES & set(parts)
+        )
         return FAILED if level is None and unread else level
 
     def state(self, call: str, stated: Zygosity | None) -> Zygosity | None:

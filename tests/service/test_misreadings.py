@@ -73,6 +73,18 @@ TABLES = {
     ),
     "any second heading": (paired("m1,other"), {}, "value_column=m1,other"),
     "settled as a pair": (paired("m1,other"), {"value_column": "m1,other"}, THREE),
+    "settled as whole calls": (
+        paired("m1,other"),
+        {"value_column": "m1,m1"},
+        {"A": "none", "B": "none", "C": "hom"},
+    ),
+    "a stray cell in a pair": (paired("m1,m1.1") + "NTC,C/T,", {}, THREE),
+    "alleles as numbers": ("id,m1,m1.1\nA,1,1\nB,1,2", {}, "two alleles"),
+    "a well named like the marker": (
+        "well,id,assay,call\nA1,A,F5,UND\nF5,A,F2,TT",
+        {"marker": "F5"},
+        {"A": None},
+    ),
     "two markers": ("id,m1,m2\nA,C,G\nB,T,A", {}, {"A": "none", "B": "hom"}),
     "merged heading": (
         sheet([["id", "m1"], ["A", "C", "T"], ["B", "C"], ["C", "T", "T"]], ["B1:C1", "B3:C3"]),
@@ -145,6 +157,22 @@ VCFS = {
     ),
     "padded alleles": (one("A", "2 5 . CA TA,C . . . GT 0/1"), SITE, {"A": "het"}),
     "within a longer change": (one("A", "2 4 . GC AT . . . GT 1/1"), SITE | UNLISTED, {"A": "hom"}),
+    "a padded deletion": (one("A", "2 4 . GCAT GCT . . . GT 0/1"), {"marker": "2:6:A:-"}, "'A/-'"),
+    "a change written in parts": (
+        one("A", "2 6 . A G . . . GT 0/1"),
+        {"marker": "2:5:CA:TG"} | UNLISTED,
+        {"A": None},
+    ),
+    "beside a longer change": (
+        one("A", "2 4 . GC AT . . . GT 0/1", "2 5 . C T . . . GT 0/0"),
+        SITE,
+        {"A": "het"},
+    ),
+    "an id that is a site": (
+        one("A", "2 5 2:5:T:C C T . . . GT 0/1"),
+        {"marker": "2:5:T:C"},
+        {"A": "het"},
+    ),
     "another build": (one("A", "2 5 . G A . . . GT 1/1"), SITE | UNLISTED, "genome build"),
     "unlisted by a name": (one("A", "2 5 . C T . . . GT 1/1"), UNLISTED, "chrom:pos"),
     "one tumour": (one("TUMOR"), SITE | UNLISTED | {"sample_id": "C"}, {"C": "none"}),
@@ -234,6 +262,20 @@ FHIR = {
         ),
         {},
         {"A": "het"},
+    ),
+    "unlisted, but named another way": (
+        bundle(
+            variant("A", PRESENT, HET, named=dbsnp("rs1")),
+            variant("B", PRESENT, HET, named=[("48004-6", "c.6C>T")]),
+            report("final", subject={"display": "C"}),
+        ),
+        {"marker": "rs1"} | UNLISTED,
+        {"A": "het"},
+    ),
+    "unlisted, but a result is absent": (
+        bundle(_A, report("final", "b")),
+        UNLISTED,
+        "not in the file",
     ),
     "modifier": (bundle(_A | {"modifierExtension": [{"url": "x"}]}), {}, "modifierExtension"),
     "ndjson": (
