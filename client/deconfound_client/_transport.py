@@ -3,22 +3,27 @@
 import io
 import os
 import random
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from email.utils import mktime_tz, parsedate_tz
 from json import dumps
 from pathlib import Path
-from time import sleep
-from typing import Any
+from tempfile import TemporaryFile
+from time import sleep, time
+from typing import IO, Any
 
 import httpx
 
-from deconfound_client._errors import Unavailable, from_response
+from deconfound_client._errors import ApiError, DeconfoundError, Unavailable, from_response
 
 File = str | os.PathLike[str] | bytes
 OnProgress = Callable[[int, int], object]
 
 _PASSING = (429, 502, 503, 504)
-_FIRST_WAIT, _LONGEST_WAIT = 0.25, 15.0
+_LOST = httpx.NetworkError, httpx.TimeoutException, httpx.RemoteProtocolError, httpx.ProxyError
+_FIRST_WAIT, _LONGEST_WAIT, _LONGEST_ASKED = 0.25, 15.0, 40.0
 _CHUNK = 256 * 1024
 
 
@@ -41,11 +46,12 @@ class Transport:
         progress: OnProgress | None,
         query: Mapping[str, Any],
     ) -> Any:
-        size = len(file) if isinstance(file, bytes) else Path(file).stat().st_size
-        headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
-        return self.send(
-            method, path, query, lambda: {"content": _chunks(file, size, progress)}, headers
-        )
+        with _rereadable(file) as stream:
+            size = stream.seek(0, os.SEEK_END)
+            headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
+            return self.send(
+                method, path, query, lambda: {"content": _chunks(stream, size, progress)}, headers
+            )
 
     def pages(self, path: str, **query: Any) -> Iterator[Any]:
         cursor = None
@@ -75,18 +81,22 @@ class Transport:
                 response = self.http.request(
                     method, path, params=params, headers={**marks, **(headers or {})}, **body()
                 )
-            except (httpx.NetworkError, httpx.TimeoutException, httpx.RemoteProtocolError) as error:
+            except _LOST as error:
                 failure = error
+            except (httpx.HTTPError, httpx.InvalidURL) as error:
+                raise DeconfoundError(
+                    f"The request to {self.http.base_url} failed: {error}"
+                ) from error
             else:
                 if response.is_success:
-                    return response.json() if response.content else None
+                    return _answer(response)
                 if method == "DELETE" and attempt and response.status_code == 404:
                     return None
                 failure = from_response(response)
                 if response.status_code not in _PASSING:
                     raise failure
-                if (asked := response.headers.get("retry-after", "")).isdigit():
-                    wait = max(wait, int(asked))
+                asked = _seconds_asked(response.headers.get("retry-after", ""))
+                wait = max(wait, min(asked, _LONGEST_ASKED))
             if attempt >= self.retries:
                 message = f"No answer from {self.http.base_url} in {attempt + 1} tries: {failure}"
                 raise Unavailable(message) from failure
@@ -101,11 +111,40 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def _chunks(file: File, size: int, progress: OnProgress | None) -> Iterator[bytes]:
-    sent = 0
+def _answer(response: httpx.Response) -> Any:
+    if response.status_code == 204:
+        return None
+    with suppress(ValueError):
+        if isinstance(answer := response.json(), dict):
+            return answer
+    detail = f"{response.url} did not answer with JSON. Is a proxy or a sign-in page in the way?"
+    raise ApiError(response.status_code, detail, [], response.headers.get("x-request-id"))
+
+
+def _seconds_asked(retry_after: str) -> float:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    date = parsedate_tz(retry_after)
+    with suppress(OverflowError, ValueError):
+        return mktime_tz(date) - time() if date else 0
+    return 0
+
+
+@contextmanager
+def _rereadable(file: File) -> Iterator[IO[bytes]]:
+    """A pipe is copied, since a retry has to send it again."""
     with io.BytesIO(file) if isinstance(file, bytes) else Path(file).open("rb") as stream:
-        while chunk := stream.read(_CHUNK):
-            yield chunk
-            sent += len(chunk)
-            if progress:
-                progress(sent, size)
+        if stream.seekable():
+            yield stream
+            return
+        with TemporaryFile() as copy:
+            shutil.copyfileobj(stream, copy)
+            yield copy
+
+
+def _chunks(stream: IO[bytes], size: int, progress: OnProgress | None) -> Iterator[bytes]:
+    stream.seek(0)
+    while chunk := stream.read(_CHUNK):
+        yield chunk
+        if progress:
+            progress(stream.tell(), size)

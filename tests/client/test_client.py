@@ -1,6 +1,8 @@
 import json
+import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import httpx
@@ -174,3 +176,41 @@ def test_numpy_values_are_sent_and_a_nan_is_named(service):
 def test_a_url_needs_its_scheme():
     with pytest.raises(ValueError, match="http://"):
         client.Client("localhost:8000")
+
+
+@pytest.mark.parametrize(
+    ("asked", "least", "most"),
+    [("Thu, 01 Jan 1970 00:00:20 GMT", 20, 30), ("86400", 40, 60), ("soon", 0.25, 0.4)],
+)
+def test_retry_after_may_be_a_date_and_is_obeyed_for_a_minute_at_most(
+    waits, monkeypatch, asked, least, most
+):
+    monkeypatch.setattr("deconfound_client._transport.time", lambda: 0)
+    busy = httpx.MockTransport(lambda _: httpx.Response(503, headers={"Retry-After": asked}))
+    with client.Client(transport=busy, retries=1) as service, pytest.raises(client.Unavailable):
+        service.study("a").details()
+    assert least <= waits[0] <= most
+
+
+@pytest.mark.parametrize(
+    "outcome", [httpx.ProxyError("refused"), httpx.DecodingError("bad"), "<html>Sign in</html>"]
+)
+def test_whatever_is_in_the_way_raises_the_clients_own_error(waits, outcome):
+    def answer(_):
+        if isinstance(outcome, Exception):
+            raise outcome
+        return httpx.Response(200, html=outcome)
+
+    with (
+        client.Client(transport=httpx.MockTransport(answer)) as service,
+        pytest.raises(client.DeconfoundError),
+    ):
+        service.study("a").details()
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_uploaded_even_through_retries(stateless, waits, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_text, args=[ROSTER], daemon=True).start()
+    with client.Client(str(stateless.base_url), transport=Unreliable()) as service:
+        assert service.create_study("a", budget=1).upload_roster(pipe)["samples"] == 400
