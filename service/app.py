@@ -7,11 +7,12 @@ from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from service.access import routes as access
 from service.analysis import routes as analysis
+from service.audit import routes as audit
 from service.errors import DeconfoundError
 from service.pages import routes as pages
 from service.results import routes as results
@@ -22,11 +23,11 @@ from service.storage.database import Database
 from service.studies import routes as studies
 from service.transfer import routes as transfer
 from service.waves import routes as waves
-from service.web import description, gates, health, observation, problems
+from service.web import description, gates, health, methods, observation, problems
 
 ROUTERS: list[APIRouter] = [
     feature.router
-    for feature in (analysis, studies, rosters, waves, results, transfer, access, health, pages)
+    for feature in (analysis, studies, rosters, waves, results, transfer, audit, health, pages)
 ]
 
 _INTRODUCTION = """
@@ -58,6 +59,8 @@ def create_app(database_url: str | None = None) -> FastAPI:
     )
     app.state.database = database
     app.state.gates = {name: gates.Gate(name) for name in gates.SIZES}
+    routes = [each for router in ROUTERS for each in router.routes if isinstance(each, APIRoute)]
+    app.add_middleware(methods.Methods, routes=routes)
     app.add_middleware(observation.Observer)
     for refusal in (DeconfoundError, RequestValidationError, HTTPException):
         app.add_exception_handler(refusal, problems.handle)

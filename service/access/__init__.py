@@ -1,1 +1,1 @@
-"""Keys, roles and the audit trail."""
+"""Keys and roles."""

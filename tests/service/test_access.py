@@ -86,8 +86,9 @@ def test_a_key_can_be_limited_to_one_study(fresh, database):
     assert [each["id"] for each in ok(fresh.get("/v1/studies"))["items"]] == [own.id]
     assert own.get()["id"] == own.id
     assert other.id not in fresh.get("/").text
-    for path in (other.path, f"/studies/{other.id}", "/v1/audit", "/metrics"):
+    for path in (other.path, f"/studies/{other.id}", f"/v1/audit?study_id={other.id}", "/metrics"):
         assert fresh.get(path).status_code == 403
+    assert {each["study_id"] for each in ok(fresh.get("/v1/audit"))["items"]} == {own.id}
     for path in ("/v1/studies", "/v1/studies/import"):
         refused(fresh.post(path, json={}), 403)
 
