@@ -37,10 +37,12 @@ class DeconfoundError(Exception):
         return cls.listing([Fault(message, field)])
 
     @classmethod
-    def listing(cls, faults: Sequence[Fault], total: int | None = None) -> Self:
+    def listing(
+        cls, faults: Sequence[Fault], total: int | None = None, at_least: bool = False
+    ) -> Self:
         total = total or len(faults)
-        more = f" ({total:,} errors in all.)" if total > 1 else ""
-        return cls(f"{faults[0]}{more}", faults, total)
+        more = f" (At least {total:,} errors.)" if at_least else f" ({total:,} errors in all.)"
+        return cls(f"{faults[0]}{more * (total > 1)}", faults, total)
 
 
 class InvalidInput(DeconfoundError):

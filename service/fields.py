@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar, cast, dataclass_transform
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic.dataclasses import dataclass
 
 from core.tables import GROUPS, Floats, Notice
 from service import limits
@@ -54,6 +55,12 @@ Reason = Annotated[
 
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+
+@dataclass_transform(kw_only_default=True)
+def compact(cls: type[T]) -> type[T]:
+    """In place of Request, for an item that comes by the million: it takes far less memory."""
+    return cast(type[T], dataclass(cls, slots=True, kw_only=True, config=Request.model_config))
 
 
 def example(body: dict[str, Any]) -> ConfigDict:

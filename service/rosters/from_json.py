@@ -23,7 +23,7 @@ def read(
         o: [getattr(options, o)] for o in ("time_column", "weight_column") if getattr(options, o)
     }
     named = list(dict.fromkeys(name for names in wanted.values() for name in names))
-    present = {name for each in samples for name in each.covariates}
+    present = {name for each in samples for name in each.covariates or ()}
     for option, names in wanted.items():
         for name in (name for name in names if name not in present):
             raise InvalidInput.at(option, f"No sample has {name!r} among its `covariates`.")
@@ -43,7 +43,10 @@ def read(
     )
     header = Header([*fixed, *results, *named])
     rows = (
-        (index + 1, _row(index, each, confounders) + [_cell(each.covariates.get(n)) for n in named])
+        (
+            index + 1,
+            _row(index, each, confounders) + [_cell((each.covariates or {}).get(n)) for n in named],
+        )
         for index, each in enumerate(samples)
     )
     try:

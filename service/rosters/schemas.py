@@ -18,6 +18,7 @@ from service.fields import (
     NameOrNumber,
     Request,
     WarningMessage,
+    compact,
     example,
 )
 from service.readers.account import FileRead
@@ -28,20 +29,24 @@ Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | 
 _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
 
 
-class RosterSample(Request):
+@compact
+class RosterSample:
     sample_id: NameOrNumber
-    y: float = Field(
-        strict=True, allow_inf_nan=False, description="0 or 1, unless it is continuous."
-    )
+    y: Annotated[
+        float,
+        Field(strict=True, allow_inf_nan=False, description="0 or 1, unless it is continuous."),
+    ]
     t: Binary
     stratum: NameOrNumber | None = None
-    z: NameOrNumber | dict[Name, NameOrNumber] | None = Field(
-        None, description="A result already known. Needs `undrawn=accept`."
-    )
+    z: Annotated[
+        NameOrNumber | dict[Name, NameOrNumber] | None,
+        Field(description="A result already known. Needs `undrawn=accept`."),
+    ] = None
     unavailable: Flag = False
-    covariates: dict[Name, Cell] = Field(
-        {}, description="Those named in the query are kept, a time and a weight too."
-    )
+    covariates: Annotated[
+        dict[Name, Cell] | None,
+        Field(description="Those named in the query are kept, a time and a weight too."),
+    ] = None
 
 
 class CohortRequest(CohortFields):

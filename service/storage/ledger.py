@@ -99,6 +99,14 @@ def entries(
     return (Entry(*row) for row in tx.execute(query, {"study": study}))
 
 
+def pages(tx: Connection, study: int) -> Iterator[list[Entry]]:
+    """The whole ledger, in runs that are short enough to hold."""
+    after = 0
+    while page := list(entries(tx, study, after, 5000)):
+        yield page
+        after = page[-1].number
+
+
 def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[str, list[Entry]]:
     """Each sample's entries, oldest first."""
     found = defaultdict(list)

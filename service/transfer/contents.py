@@ -1,7 +1,7 @@
 """An export put into storage's terms, and refused if its parts disagree with one another."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from service.transfer.document import (
 )
 
 StoredWave = tuple[waves.WaveRow, list[waves.Order], list[str]]
+_SAME = {each.name for each in fields(ExportedEntry)} & set(Entry._fields)
 _UNDRAWN = State.UNDRAWN, State.KNOWN
 
 
@@ -59,7 +60,7 @@ def _entry(resolver: Resolver, entry: ExportedEntry, at: str) -> Entry:
     replaces = entry.kind in ("correction", "retest")
     level, measure = resolver.reading(entry.z, f"{at}.z")
     previous = resolver.reading(entry.previous, f"{at}.previous") if replaces else (None, None)
-    return Entry(**{name: value for name, value in entry if name in Entry._fields})._replace(
+    return Entry(**{name: getattr(entry, name) for name in _SAME})._replace(
         cell=resolver.cell(entry.stratum, entry.y, entry.t, at),
         level=level,
         measure=measure,

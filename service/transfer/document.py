@@ -3,12 +3,24 @@
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, AwareDatetime, Field
 
 from core.people.columns import Kind as ColumnKind
 from core.people.columns import Role
 from service.analysis.plans import EXAMPLE_COUNTS
-from service.fields import Binary, Budget, Count, Flag, Name, Probability, Reason, Request, example
+from service.fields import (
+    Binary,
+    Budget,
+    Count,
+    Flag,
+    Name,
+    Probability,
+    Reason,
+    Request,
+    compact,
+    example,
+)
 from service.readers.numbers import LARGEST
 from service.storage.ledger import Kind
 from service.studies.outcome import Extra, Outcome
@@ -48,7 +60,8 @@ class ExportedColumn(Request):
     role: Role
     kind: ColumnKind
     categories: list[Annotated[str, Field(max_length=1000)]] = Field([])
-    values: list[Finite | None] = Field(
+    # Held as an array, in a quarter of the memory.
+    values: Annotated[list[Finite | None], AfterValidator(lambda v: np.array(v, float))] = Field(
         description="One for each of the roster's ids, in their order. A category goes by its "
         "place in `categories`, from 0."
     )
@@ -78,7 +91,11 @@ class ExportedWave(Request):
     )
 
 
-class ExportedEntry(InGroup):
+@compact
+class ExportedEntry:
+    stratum: Name | None = None
+    y: Binary
+    t: Binary
     number: Number
     batch: Number
     at: Moment

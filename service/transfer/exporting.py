@@ -1,8 +1,10 @@
 """A study, written out whole."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterable
+from typing import IO, Any
 
+from pydantic_core import to_json
 from sqlalchemy import Connection
 
 from service.context import Context
@@ -16,11 +18,11 @@ from service.transfer.document import ExportedEvent, ExportedOrder, StudyExport
 _ORDER_FIGURES = "ordered", "replacements", "reported", "cancelled"
 
 
-def export(context: Context, study_id: str) -> StudyExport:
+def export(context: Context, study_id: str, file: IO[bytes]) -> None:
+    """The ledger and the columns are written a piece at a time."""
     with context.database.read() as tx:
         study = load(tx, study_id)
         row = study.row
-        entries = list(ledger.entries(tx, row.key))
         document: dict[str, Any] = {
             "format_version": 1,
             "id": row.id,
@@ -33,17 +35,28 @@ def export(context: Context, study_id: str) -> StudyExport:
             "left_out": row.left_out,
             "repeated": row.repeated,
             "waves": [_wave(tx, study, wave) for wave in waves.listed(tx, row.key)],
-            "results": [dict(present(study, entry)) for entry in entries],
-            "result_count": ledger.changes(entries).total(),
+            "results": [],
+            "result_count": sum(ledger.changes(page).total() for page in ledger.pages(tx, row.key)),
             "file_rows": file_rows.every(tx, row.key),
             "audit": [
                 {name: event[name] for name in ExportedEvent.model_fields}
                 for event in audit.events(tx, row.id)
             ],
         }
-        if row.people is not None:
-            people.write(tx, study, document)
-    return StudyExport.model_validate(document)
+        columns = people.write(tx, study, document) if row.people is not None else iter(())
+        whole = StudyExport.model_validate(document)
+        file.write(whole.model_dump_json(exclude={"results", "columns"})[:-1].encode())
+        _write_list(file, "columns", ([column] for column in columns))
+        pages = ledger.pages(tx, row.key)
+        _write_list(file, "results", ([present(study, e) for e in page] for page in pages))
+    file.write(b"}")
+
+
+def _write_list(file: IO[bytes], name: str, runs: Iterable[list[Any]]) -> None:
+    file.write(f',"{name}":['.encode())
+    for index, run in enumerate(runs):
+        file.write(b"," * bool(index) + to_json(run)[1:-1])
+    file.write(b"]")
 
 
 def _roster(tx: Connection, study: Study) -> list[dict[str, Any]]:

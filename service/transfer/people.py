@@ -1,6 +1,8 @@
 """The part of an export that only a study of people has: its columns and its waves' chances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -25,8 +27,8 @@ class ByPerson:
             people.add_chances(tx, study, number, *chances)
 
 
-def write(tx: Connection, study: Study, document: dict[str, Any]) -> None:
-    """Add to a document that has its roster and waves."""
+def write(tx: Connection, study: Study, document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Add to a document that has its roster and waves, and give its columns one by one."""
     key, runs = study.row.key, document["roster"]
     strata = {name: x for x, name in enumerate(study.names.strata)}
     ids = [sample_id for run in runs for sample_id in run["sample_ids"]]
@@ -34,14 +36,9 @@ def write(tx: Connection, study: Study, document: dict[str, Any]) -> None:
         4 * strata.get(r["stratum"], 0) + 2 * r["y"] + r["t"] for r in runs for _ in r["sample_ids"]
     ]
     places = Seating.read(tx, study).places(ids, cells)
-    document["columns"] = []
     described, packed = study.row.people or {}, people.read_columns(tx, key)
     extras = people.unpack_extras(described, packed)
     document["extras"] = {name: values[places].tolist() for name, values in extras.items()}
-    for each in people.unpack(described, packed):
-        values = each.values[places]
-        listed = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
-        document["columns"].append({**vars(each), "values": listed})
     for number, (by_cell, data) in people.read_chances(tx, key).items():
         wave, chances = document["waves"][number - 1], people.unpacked(data)
         wave |= (
@@ -49,6 +46,10 @@ def write(tx: Connection, study: Study, document: dict[str, Any]) -> None:
             if by_cell
             else {"chances": chances[places].tolist()}
         )
+    return (
+        {**vars(each), "values": [None if isnan(v) else v for v in each.values[places].tolist()]}
+        for each in people.unpack(described, packed)
+    )
 
 
 def read(document: StudyExport, study: Study, contents: Contents) -> ByPerson | None:

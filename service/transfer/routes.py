@@ -1,17 +1,22 @@
+from functools import partial
+
+from fastapi import Response
+
 from service import limits
 from service.access.roles import ADMINS, READERS
 from service.studies.schemas import NewStudy
 from service.transfer import exporting, importing
 from service.transfer.document import StudyExport
+from service.web.downloads import download
 from service.web.routing import Called, StudyId, make_router, terms
 
 router = make_router("transfer")
 
 
-@router.get("/v1/studies/{id}/export", **terms(READERS, gate="uploads"))
-def export_study(context: Called, study_id: StudyId) -> StudyExport:
+@router.get("/v1/studies/{id}/export", response_model=StudyExport, **terms(READERS, gate="uploads"))
+def export_study(context: Called, study_id: StudyId) -> Response:
     """Everything stored of the study, its secret seed included, in one document."""
-    return exporting.export(context, study_id)
+    return download(partial(exporting.export, context, study_id), "application/json")
 
 
 @router.post(

@@ -7,7 +7,7 @@ from typing import Literal
 
 from service.errors import Unavailable
 
-GateName = Literal["plans", "estimates", "simulations", "uploads"]
+GateName = Literal["plans", "estimates", "simulations", "uploads", "large bodies"]
 
 # How many run, and how many more may wait. Together they leave threads free for the lab's results.
 SIZES: dict[GateName, tuple[int, int]] = {
@@ -15,6 +15,7 @@ SIZES: dict[GateName, tuple[int, int]] = {
     "estimates": (4, 124),
     "simulations": (1, 3),
     "uploads": (2, 14),
+    "large bodies": (2, 62),
 }
 
 

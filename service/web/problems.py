@@ -28,7 +28,7 @@ STATUSES: dict[type[DeconfoundError], int] = {
     errors.UnknownCalls: 422,
     errors.Unavailable: 503,
 }
-EXPECTED = (DeconfoundError, RequestValidationError, HTTPException, *PASSING_FAULTS)
+EXPECTED = (DeconfoundError, RequestValidationError, HTTPException, MemoryError, *PASSING_FAULTS)
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": str(RETRY_AFTER_SECONDS)}}
 _CURES = {
@@ -53,7 +53,7 @@ class Problem(BaseModel):
     status: int
     detail: str
     errors: list[ProblemError] = Field(description=f"The first {limits.ERRORS_LISTED}.")
-    error_count: int
+    error_count: int = Field(description=f"Past {limits.ERRORS_COUNTED:,}, there may be more.")
 
 
 def is_expected(error: Exception) -> bool:
@@ -65,10 +65,16 @@ def describe(error: Exception) -> Problem:
     if isinstance(error, HTTPException):
         return _problem(error.status_code, f"{error.detail}. The routes are listed at /docs.")
     if isinstance(error, RequestValidationError):
-        error = errors.InvalidInput.listing([_fault(each) for each in error.errors()])
+        found = error.errors()
+        first = [fault_of(each) for each in found[: limits.ERRORS_LISTED]]
+        error = errors.InvalidInput.listing(first, len(found))
     if isinstance(error, DeconfoundError):
         listed = [ProblemError(**vars(fault)) for fault in error.faults]
         return _problem(STATUSES[type(error)], str(error), listed, error.total)
+    if isinstance(error, MemoryError):
+        return _problem(
+            503, "The server is out of memory. Send less at a time, or try again later."
+        )
     if is_expected(error):
         return _problem(
             503,
@@ -102,7 +108,7 @@ def _problem(
     )
 
 
-def _fault(error: dict[str, Any]) -> Fault:
+def fault_of(error: dict[str, Any]) -> Fault:
     """Say where and what, but never repeat the value: it may be a genotype, or huge."""
     field = ""
     for part in error["loc"][1:]:

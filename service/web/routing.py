@@ -39,17 +39,15 @@ def terms(roles: tuple[Role, ...], **others: Any) -> dict[str, Any]:
 
 
 class GuardedRoute(APIRoute):
-    """Admits the caller before reading the body, and reads the body before taking a turn."""
+    """Admits the caller before reading the body, and receives the body before taking a turn."""
 
     by_cookie = False
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
         offer: Terms = (self.openapi_extra or {}).get(TERMS, Terms())
-        takes_json, takes_query = (
-            bool(self.dependant.body_params),
-            bool(self.dependant.query_params),
-        )
+        models = [each.field_info.annotation for each in self.dependant.body_params]
+        takes_query = bool(self.dependant.query_params)
 
         async def guarded(unread: Request) -> Response:
             request = bodies.ReadRequest(unread.scope, unread.receive)
@@ -60,17 +58,32 @@ class GuardedRoute(APIRoute):
             if not takes_query and request.scope["query_string"]:
                 _refuse_query(list(request.query_params))
             async with AsyncExitStack() as stack:
-                if offer.file and not (takes_json and bodies.is_json(request)):
-                    await stack.enter_async_context(bodies.read_file(request))
-                elif takes_json:
-                    await bodies.read_json(request, offer.json_bytes)
-                if offer.stores:
-                    request.state.idempotency_key = _idempotency_key(request)
-                if offer.gate:
-                    await stack.enter_async_context(request.app.state.gates[offer.gate].entered())
+                await self.prepare(request, offer, next(iter(models), None), stack)
                 return await handler(request)
 
         return guarded
+
+    async def prepare(
+        self, request: bodies.ReadRequest, offer: Terms, model: Any, stack: AsyncExitStack
+    ) -> None:
+        """A request that waits its turn holds only a spooled file."""
+        gates, enter = request.app.state.gates, stack.enter_async_context
+        as_file = offer.file and not (model and bodies.is_json(request))
+        body = None
+        if as_file or model:
+            most = limits.FILE_BYTES if as_file else offer.json_bytes
+            body = await enter(bodies.spooled(request, most, as_file))
+        key = request.state.idempotency_key = _idempotency_key(request) if offer.stores else None
+        if offer.gate:
+            await enter(gates[offer.gate].entered())
+        if body and model and not as_file:
+            if not bodies.is_small(body, limits.MEBIBYTE):
+                await enter(gates["large bodies"].entered())
+            await bodies.read_json(request, body, model, offer.json_bytes, mark=bool(key))
+            return
+        request.upload = body
+        if key:
+            request.mark(body and body.digest)
 
 
 def make_router(tag: str, route_class: type[APIRoute] = GuardedRoute) -> APIRouter:
@@ -91,14 +104,14 @@ def _idempotency_key(request: Request) -> str | None:
         raise InvalidInput.at(
             "Idempotency-Key", "Use 1 to 255 visible ASCII characters, as a UUID."
         )
-    return key
+    # The header's draft standard quotes the key, and most clients do not.
+    return key and re.sub(r'^"(.+)"$', r"\1", key)
 
 
 async def _context(request: Request) -> Context:
     assert isinstance(request, bodies.ReadRequest)
     key = getattr(request.state, "idempotency_key", None)
-    fingerprint = request.fingerprint() if key else ""
-    return Context(request.app.state.database, request.state.caller, key, fingerprint)
+    return Context(request.app.state.database, request.state.caller, key, request.fingerprint)
 
 
 async def _upload(request: Request) -> Upload | None:

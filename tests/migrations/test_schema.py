@@ -1,5 +1,6 @@
 import json
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -114,3 +115,16 @@ def test_a_study_from_the_first_release_draws_what_that_release_would(tmp_path):
         drawn = ok(api.post(f"{path}/waves", json={"size": 10}), 201)["samples"]
         assert drawn == [f"S{n}" for n in (197, 38, 27, 83, 126, 40, 50, 188, 17, 71)]
         assert ok(api.get(f"{path}/estimate"))["flow"]["left_out"] is None
+
+
+def test_a_quoted_idempotency_key_is_still_known_after_the_upgrade(tmp_path):
+    file = shutil.copy(FROZEN / "0001.sqlite", tmp_path)
+    with closing(sqlite3.connect(file)) as old, old:
+        old.execute("DELETE FROM answers")
+        for key in ('"a"', '"b"', "b"):
+            old.execute("INSERT INTO answers VALUES ('x', ?, '', '2026-01-01', NULL, '')", [key])
+    with closing(Database(f"sqlite:///{file}")) as database:
+        schema.upgrade(database)
+        with database.read() as tx:
+            found = tx.exec_driver_sql("SELECT idempotency_key FROM answers").scalars()
+            assert set(found) == {"a", '"b"', "b"}
