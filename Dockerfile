@@ -12,5 +12,5 @@ WORKDIR /home/deconfound
 ENV PATH=/opt/deconfound/bin:$PATH
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=8s --start-period=30s \
-    CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
+    CMD ["python", "-c", "import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8000/readyz')"]
 CMD ["deconfound", "serve", "--host", "0.0.0.0"]

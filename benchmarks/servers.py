@@ -130,6 +130,37 @@ class OwnPostgres:
         """Stop without a checkpoint, so that the next start has to recover."""
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
+    def execute(self, *statements: str) -> list[tuple]:
+        """The last one's rows."""
+        import psycopg
+
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            for statement in statements:
+                cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else []
+
+    def become_standby(self) -> None:
+        self._run("pg_ctl", "stop", "--wait", "--mode=fast")
+        Path(self._folder.name, "data/standby.signal").touch()
+        self.start()
+
+    def promote(self) -> None:
+        self._run("pg_ctl", "promote", "--wait")
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Its processes are stopped, and its sockets stay open."""
+        main = Path(self._folder.name, "data/postmaster.pid").read_text().split()[0]
+        others = self.execute("SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()")
+        processes = [int(main), *(pid for (pid,) in others)]
+        try:
+            for pid in processes:
+                os.kill(pid, signal.SIGSTOP)
+            yield
+        finally:
+            for pid in processes:
+                os.kill(pid, signal.SIGCONT)
+
     def _run(self, program: str, *arguments: str) -> None:
         command = [str(self._programs / program), "-D", "data", *arguments]
         subprocess.run(

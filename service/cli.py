@@ -50,12 +50,22 @@ def serve(
     host: Annotated[str, typer.Option(help="Any but loopback needs a key first.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
     workers: Annotated[int, typer.Option(min=1, max=64)] = 1,
+    root_path: Annotated[
+        str, typer.Option(help="The prefix that a proxy strips, such as /deconfound.")
+    ] = "",
+    trusted_proxy: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="An address or network whose X-Forwarded headers are believed. Repeatable; by "
+            "default 127.0.0.1."
+        ),
+    ] = None,
 ) -> None:
     """Run the service, creating or upgrading its database."""
     from service import server
 
     with _plain_errors():
-        server.serve(Settings().database_url, host, port, workers)
+        server.serve(Settings().database_url, host, port, workers, root_path, trusted_proxy)
 
 
 @app.command()
@@ -98,14 +108,19 @@ def reproduce(
 def migrate() -> None:
     """Create the database, or upgrade it to this version's schema."""
     with _database() as database:
-        typer.echo(f"{database.url} is up to date.")
+        typer.echo(f"{database.name} is up to date.")
 
 
 @app.command()
-def backup(file: Path) -> None:
+def backup(
+    file: Path,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite FILE, once the new copy is whole.")
+    ] = False,
+) -> None:
     """Copy a SQLite database consistently, even while it is in use."""
     with _database(upgrade=False) as database:
-        database.backup(file)
+        database.backup(file, replace)
     typer.echo(f"Wrote {file}.")
 
 

@@ -1,12 +1,14 @@
 """Running the application under uvicorn."""
 
 import os
+import re
 import socket
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from ipaddress import ip_network
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -23,6 +25,8 @@ from service.web.observation import SHARED_METRICS
 
 # How long SIGTERM waits for requests in flight.
 GRACE_SECONDS = 60
+# How long a worker may be silent before it is replaced. A large export can hold it for seconds.
+SILENT_SECONDS = 120
 
 _LOGGING: dict[str, Any] = {
     "version": 1,
@@ -35,7 +39,23 @@ _LOGGING: dict[str, Any] = {
 }
 
 
-def serve(database_url: str, host: str, port: int, workers: int) -> None:
+def serve(
+    database_url: str,
+    host: str,
+    port: int,
+    workers: int,
+    root_path: str = "",
+    proxies: list[str] | None = None,
+) -> None:
+    if not re.fullmatch(r"(/[\w.~-]+)*/?", root_path, re.ASCII):
+        raise SetupError("--root-path is a plain path such as /deconfound.")
+    for proxy in set(proxies or ()) - {"*"}:
+        try:
+            ip_network(proxy)
+        except ValueError:
+            raise SetupError(
+                f"--trusted-proxy is an address or a network, not {proxy!r}."
+            ) from None
     with closing(Database(database_url)) as database:
         schema.upgrade(database)
         if not is_loopback(host) and not keys.listed(database):
@@ -43,8 +63,10 @@ def serve(database_url: str, host: str, port: int, workers: int) -> None:
                 f"Without a key anyone who reaches {host} could read and change every study. Make "
                 "one first: deconfound keys create NAME --role admin"
             )
-    with TemporaryDirectory(prefix="deconfound-metrics-") as folder:
+    with ExitStack() as stack:
+        # A lone worker needs no folder, and dies of its SIGTERM before it could remove one.
         if workers > 1:
+            folder = stack.enter_context(TemporaryDirectory(prefix="deconfound-metrics-"))
             os.environ.setdefault(SHARED_METRICS, folder)
         uvicorn.run(
             "service.server:worker_app",
@@ -56,6 +78,9 @@ def serve(database_url: str, host: str, port: int, workers: int) -> None:
             # Its lines hold whole URLs; `web.observation` logs each request without them.
             access_log=False,
             timeout_graceful_shutdown=GRACE_SECONDS,
+            timeout_worker_healthcheck=SILENT_SECONDS,
+            root_path=root_path.rstrip("/"),
+            forwarded_allow_ips=proxies or None,
         )
 
 

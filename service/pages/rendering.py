@@ -27,6 +27,11 @@ _TEMPLATES.filters.update(
 _TEMPLATES.globals.update(policy_names=wording.POLICIES, group_names=wording.GROUPS)
 
 
+def root(request: Request) -> str:
+    """The prefix of every link, behind a proxy that strips one."""
+    return str(request.scope.get("root_path", ""))
+
+
 def render(
     request: Request,
     template: str,
@@ -36,6 +41,9 @@ def render(
 ) -> HTMLResponse:
     caller = getattr(request.state, "caller", KEYLESS)
     page = _TEMPLATES.get_template(template).render(
-        signed_in=None if caller is KEYLESS else caller, base_url=request.base_url, **values
+        signed_in=None if caller is KEYLESS else caller,
+        base_url=request.base_url,
+        root=root(request),
+        **values,
     )
     return HTMLResponse(page, status, {"Content-Security-Policy": _POLICY, **(headers or {})})

@@ -11,7 +11,7 @@ from service.access import keys
 from service.access.roles import KEYLESS, PUBLIC, READERS
 from service.errors import Forbidden, Unauthenticated
 from service.pages import overview, planner, report
-from service.pages.rendering import render
+from service.pages.rendering import render, root
 from service.studies.schemas import StudyQuery
 from service.web import bodies, problems
 from service.web.admission import COOKIE
@@ -36,7 +36,7 @@ class PageRoute(GuardedRoute):
                     "sign_in.html",
                     status,
                     {"WWW-Authenticate": "Bearer"},
-                    back=request.url.path,
+                    back=request.scope["path"].removeprefix(root(request)),
                 )
             except problems.EXPECTED as error:
                 problem = problems.describe(error)
@@ -87,12 +87,13 @@ async def sign_in(request: Request) -> Response:
         caller = await run_in_threadpool(keys.identify, database, secret.strip())
     except Unauthenticated:
         return render(request, "sign_in.html", 401, back=back, refused=True)
-    response = RedirectResponse(back, 303)
+    response = RedirectResponse(root(request) + back, 303)
     if caller is not KEYLESS:
         response.set_cookie(
             COOKIE,
             await run_in_threadpool(keys.sign_in, database, caller),
             max_age=int(keys.SIGNED_IN_FOR.total_seconds()),
+            path=root(request) or "/",
             httponly=True,
             samesite="lax",
             secure=request.headers.get("origin", str(request.url)).startswith("https:"),
@@ -105,8 +106,8 @@ def sign_out(request: Request) -> Response:
     _require_own_form(request)
     if token := request.cookies.get(COOKIE):
         keys.sign_out(request.app.state.database, token)
-    response = RedirectResponse("/", 303)
-    response.delete_cookie(COOKIE)
+    response = RedirectResponse(f"{root(request)}/", 303)
+    response.delete_cookie(COOKIE, root(request) or "/")
     return response
 
 

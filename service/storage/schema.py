@@ -1,5 +1,6 @@
 """Bring a database to the current schema."""
 
+import math
 import time
 from functools import cache
 from pathlib import Path
@@ -29,16 +30,18 @@ def upgrade(database: Database) -> None:
                 if not attempts_left or "is locked" not in str(error.orig):
                     raise
                 time.sleep(0.1)
-    except (OSError, exc.DBAPIError) as error:
+    except (OSError, exc.DBAPIError, Unavailable) as error:
         cause = getattr(error, "orig", error)
-        raise SetupError(f"Cannot open the database {database.url}: {cause}") from error
+        raise SetupError(f"Cannot open the database {database.name}: {cause}") from error
 
 
 def _upgrade(database: Database) -> None:
     with database.read() as tx:
+        if not database.is_sqlite:
+            _require_utf8(tx)
         if _revision(tx) == _revisions()[0]:
             return
-    with database.write() as tx:
+    with database.write(seconds=math.inf) as tx:
         if not database.is_sqlite:
             tx.exec_driver_sql("SET LOCAL lock_timeout = 0")
             tx.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
@@ -50,6 +53,14 @@ def _upgrade(database: Database) -> None:
         config = alembic_config()
         config.attributes["connection"] = tx
         command.upgrade(config, "head")
+
+
+def _require_utf8(tx: Connection) -> None:
+    if (encoding := tx.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
+        raise SetupError(
+            f"The database's encoding is {encoding}, which cannot hold every name. Make one with "
+            "createdb --encoding=UTF8 --template=template0, and move any data with pg_dump."
+        )
 
 
 def require_current(database: Database) -> None:

@@ -2,13 +2,16 @@
 
 from typing import Literal
 
+import anyio
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from service.access.roles import PUBLIC, READERS
+from service.errors import Unavailable
 from service.storage import schema
+from service.storage.database import PATIENCE_SECONDS, Database
 from service.web import observation
 from service.web.routing import make_router, terms
 
@@ -26,10 +29,23 @@ async def check_health() -> Health:
 
 
 @router.get("/readyz", **terms(PUBLIC))
-def check_readiness(request: Request) -> Health:
-    """The database answers, and has the schema that this code expects."""
-    schema.require_current(request.app.state.database)
-    return Health(status="ok")
+async def check_readiness(request: Request) -> Health:
+    """The database answers, takes writes, and has the schema that this code expects."""
+    with anyio.move_on_after(PATIENCE_SECONDS):
+        # With a limiter of its own, since a sick database may hold every other thread.
+        await anyio.to_thread.run_sync(
+            _check,
+            request.app.state.database,
+            abandon_on_cancel=True,
+            limiter=anyio.CapacityLimiter(1),
+        )
+        return Health(status="ok")
+    raise Unavailable(f"The database has not answered in {PATIENCE_SECONDS} seconds.")
+
+
+def _check(database: Database) -> None:
+    schema.require_current(database)
+    database.require_writable()
 
 
 @router.get("/metrics", response_class=PlainTextResponse, **terms(READERS, all_studies=True))

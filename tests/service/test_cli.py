@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.servers import free_port
 from service.cli import app
 from tests.support import COUNTS, Study, ok, serving
 
@@ -44,12 +45,25 @@ def test_an_unusable_database_is_a_plain_error(url):
     assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
 
 
+@pytest.mark.parametrize("form", ["u:hush@HOST/db", "u@HOST/db?password=hush", "u:a@hush@HOST/db"])
+def test_a_password_is_never_printed(form):
+    result = run(f"postgresql://{form}".replace("HOST", f"127.0.0.1:{free_port()}"), "migrate")
+    assert (result.exit_code, "hush" in result.output) == (1, False)
+
+
+def test_an_old_sqlite_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("sqlite3.sqlite_version_info", (3, 34, 1))
+    assert "3.35 or later" in run(f"sqlite:///{tmp_path}/a.db", "migrate").stderr
+
+
 def test_a_backup_of_a_live_database_opens_whole(tmp_path):
     url, copy = f"sqlite:///{tmp_path}/live.db", tmp_path / "copy.db"
     with serving(url) as api:
         study = Study(api, counts=COUNTS)
-        ok(study.send({"y": 0, "t": 0, "z": 0}))
         assert [run(url, "backup", copy).exit_code for _ in range(2)] == [0, 1]
+        ok(study.send({"y": 0, "t": 0, "z": 0}))
+        assert run(url, "backup", copy, "--replace").exit_code == 0
+        assert "in use" in run(url, "backup", tmp_path / "live.db", "--replace").stderr
         export = study.get("/export")
     with closing(sqlite3.connect(copy)) as opened:
         assert opened.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
