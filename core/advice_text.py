@@ -32,6 +32,7 @@ class Progress:
     left: int
     budget_needed: int | None
     more_needed: int | None
+    next_wave: int
     advice: Advice
     message: str
 
@@ -72,11 +73,20 @@ def ongoing(
         with_left=outlook.with_left,
         with_everyone=outlook.with_everyone,
     )
-    return _progress(position, case, needed, more, message)
+    # Looking after each quarter of the budget lets a study stop early, and adaptive waves learn.
+    usual = pilot if case == Case.FIRST_WAVE else max(pilot, (needed or 0) // 4)
+    goes_on = ADVICE[case] == "go_on" and case != Case.AT_LAB
+    wave = min(usual, more or usual, position.left, outlook.room) if goes_on else 0
+    return _progress(position, case, needed, more, message, wave)
 
 
 def _progress(
-    position: Position, case: Case, needed: int | None, more: int | None, message: str
+    position: Position,
+    case: Case,
+    needed: int | None,
+    more: int | None,
+    message: str,
+    wave: int = 0,
 ) -> Progress:
     spending = position.spent, position.at_lab, position.left
-    return Progress(*spending, needed, more, ADVICE[case], message)
+    return Progress(*spending, needed, more, wave, ADVICE[case], message)

@@ -11,7 +11,7 @@ from core.estimate import Status
 from core.people.columns import Kind, Role
 from core.people.full_data import Adjustment
 from service.analysis.aims import Assurance, Scenario, Target
-from service.analysis.effects import Interval
+from service.analysis.effects import Effect, Interval
 from service.analysis.estimates import Estimate
 from service.analysis.inputs import AnyCase, Confounder, Delta, GuessedStratum
 from service.analysis.plans import EXAMPLE_COUNTS, Plan
@@ -153,6 +153,7 @@ class Progress(Spending):
         description="Tests to order beyond those at the lab; with go_on, never more than `left`. "
         "Null if no number would do, or if it is too early to tell."
     )
+    next_wave: int = Field(0, description="A size for the next wave; 0 if none is advised now.")
     advice: Advice
     message: str
 
@@ -175,6 +176,7 @@ class HistoryPoint(BaseModel):
     ate: float | None
     standard_error: float | None
     interval: Interval | None
+    risk_ratio: Effect | None = None
 
 
 class HistoryPage(Page[HistoryPoint]):
