@@ -71,6 +71,10 @@ class Client:
         """Every study's details, newest first."""
         return self._api.pages("/studies", archived=archived)
 
+    def lab_work(self) -> Iterator[types.LabWork]:
+        """The studies that wait for the lab, each with its open pick lists."""
+        return self._api.pages("/pick-lists")
+
 
 class Study:
     """Get one from `Client.create_study` or `Client.study`."""
@@ -163,3 +167,10 @@ class Study:
 
     def export(self) -> Json:
         return cast(Json, self._api.call("GET", f"{self._path}/export"))
+
+    def ledger_csv(self) -> str:
+        return self._api.text(f"{self._path}/ledger.csv")
+
+    def analysis_csv(self) -> str:
+        """A row for each person, with their result and their chance of being drawn."""
+        return self._api.text(f"{self._path}/analysis.csv")

@@ -53,6 +53,9 @@ class Transport:
                 method, path, query, lambda: {"content": _chunks(stream, size, progress)}, headers
             )
 
+    def text(self, path: str) -> str:
+        return str(self.send("GET", path, {}, dict))
+
     def pages(self, path: str, **query: Any) -> Iterator[Any]:
         cursor = None
         while True:
@@ -114,6 +117,8 @@ def _plain(value: Any) -> Any:
 def _answer(response: httpx.Response) -> Any:
     if response.status_code == 204:
         return None
+    if response.headers.get("content-type", "").startswith("text/csv"):
+        return response.text
     with suppress(ValueError):
         if isinstance(answer := response.json(), dict):
             return answer

@@ -33,6 +33,7 @@ class Spending(TypedDict):
 class Progress(Spending):
     budget_needed: int | None
     more_needed: int | None
+    next_wave: int
     advice: Literal["go_on", "accuracy_reached", "raise_budget", "cohort_too_small"]
     message: str
 
@@ -101,6 +102,7 @@ class HistoryPoint(TypedDict):
     ate: float | None
     standard_error: float | None
     interval: Interval | None
+    risk_ratio: dict[str, Any] | None
 
 
 class PickListSummary(TypedDict):
@@ -108,6 +110,12 @@ class PickListSummary(TypedDict):
     created_at: str
     size: int
     outstanding: int
+
+
+class LabWork(TypedDict):
+    study_id: str
+    name: str
+    pick_lists: list[PickListSummary]
 
 
 class Wave(PickListSummary):

@@ -69,6 +69,14 @@ class Analysis:
             self.people, self.chances, testing.who, testing.drawn, testing.unavailable
         )
 
+    @property
+    def chance_of_being_drawn(self) -> Floats:
+        """And not cancelled, whatever became of the test."""
+        testing, every = self.testing, replace(self.chances, reported=1 - self.chances.free)
+        return chances.of_a_result(
+            self.people, every, testing.who, testing.drawn, testing.unavailable
+        )
+
     @cached_property
     def plain(self) -> FullData:
         """The models without Z."""

@@ -7,7 +7,8 @@ from datetime import datetime
 from sqlalchemy import Connection, bindparam, func, select
 
 from service.storage import bulk
-from service.storage.tables import orders, picks, waves
+from service.storage.studies import StudyRow
+from service.storage.tables import orders, picks, studies, waves
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,15 @@ def of_cells(tx: Connection, study: int, cells: list[int]) -> list[Order]:
 
 def every_order(tx: Connection, study: int) -> list[Order]:
     return [Order(*row) for row in tx.execute(_ORDERS, {"study": study})]
+
+
+def studies_at_lab(tx: Connection, only: str | None, after: int, limit: int) -> list[StudyRow]:
+    """Those with a roster and with tests outstanding, unless archived. Oldest first."""
+    open_order = orders.c.ordered > orders.c.reported + orders.c.cancelled
+    waiting = select(orders.c.wave).where(orders.c.study == studies.c.key, open_order).exists()
+    query = select(studies).where(studies.c.has_roster, ~studies.c.archived, waiting)
+    query = query.where(studies.c.key > after, *([studies.c.id == only] if only else []))
+    return [StudyRow(*row) for row in tx.execute(query.order_by(studies.c.key).limit(limit))]
 
 
 def every_pick(tx: Connection, study: int) -> list[tuple[int, str]]:

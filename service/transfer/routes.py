@@ -1,22 +1,42 @@
 from functools import partial
+from typing import Any
 
 from fastapi import Response
 
 from service import limits
 from service.access.roles import ADMINS, READERS
 from service.studies.schemas import NewStudy
-from service.transfer import exporting, importing
+from service.transfer import exporting, importing, sheets
 from service.transfer.document import StudyExport
 from service.web.downloads import download
 from service.web.routing import Called, StudyId, make_router, terms
 
 router = make_router("transfer")
 
+_CSV: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+}
+
 
 @router.get("/v1/studies/{id}/export", response_model=StudyExport, **terms(READERS, gate="uploads"))
 def export_study(context: Called, study_id: StudyId) -> Response:
     """Everything stored of the study, its secret seed included, in one document."""
     return download(partial(exporting.export, context, study_id), "application/json")
+
+
+@router.get("/v1/studies/{id}/ledger.csv", **_CSV, **terms(READERS, gate="uploads"))
+def get_ledger_csv(context: Called, study_id: StudyId) -> Response:
+    """The ledger, with a row for each entry."""
+    return download(partial(sheets.write_ledger, context, study_id), "text/csv", "ledger.csv")
+
+
+@router.get(
+    "/v1/studies/{id}/analysis.csv", **_CSV, **terms(READERS, gate="uploads", conflicts=True)
+)
+def get_analysis_csv(context: Called, study_id: StudyId) -> Response:
+    """A row for each person, with their result and their chance of being drawn."""
+    return download(partial(sheets.write_analysis, context, study_id), "text/csv", "analysis.csv")
 
 
 @router.post(

@@ -3,6 +3,7 @@
 import csv
 import io
 from datetime import datetime
+from functools import partial
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -36,6 +37,28 @@ class PickList(PickListSummary):
 
 class PickListPage(Page[PickListSummary]):
     pass
+
+
+class LabWork(BaseModel):
+    study_id: str
+    name: str
+    pick_lists: list[PickListSummary] = Field(description="Those with tests outstanding.")
+
+
+class LabWorkPage(Page[LabWork]):
+    pass
+
+
+def outstanding_work(context: Context, paging: Paging) -> LabWorkPage:
+    with context.database.read() as tx:
+        rows = waves.studies_at_lab(tx, context.caller.study_id, paging.after, paging.limit + 1)
+        return LabWorkPage.of(paging, {row.key: Study(row) for row in rows}, partial(work_of, tx))
+
+
+def work_of(tx: Connection, study: Study) -> LabWork:
+    summaries = (_summary(tx, study, row) for row in waves.listed(tx, study.row.key))
+    open_lists = [each for each in summaries if each.outstanding]
+    return LabWork(study_id=study.row.id, name=study.spec.name, pick_lists=open_lists)
 
 
 def listed(context: Context, study_id: str, paging: Paging) -> PickListPage:

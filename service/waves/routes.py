@@ -44,6 +44,12 @@ def cancel_wave(context: Called, study_id: StudyId, number: WaveNumber) -> order
     return ordering.cancel(context, study_id, number)
 
 
+@router.get("/v1/pick-lists", **terms(EVERY_ROLE))
+def list_lab_work(context: Called, paging: Annotated[Paging, Query()]) -> pick_lists.LabWorkPage:
+    """The studies that wait for the lab, each with its open pick lists. Oldest first."""
+    return pick_lists.outstanding_work(context, paging)
+
+
 @router.get("/v1/studies/{id}/pick-lists", **terms(EVERY_ROLE))
 def list_pick_lists(
     context: Called, study_id: StudyId, paging: Annotated[Paging, Query()]

@@ -53,9 +53,11 @@ def test_a_whole_study(service, tmp_path):
     assert study.mark_unavailable(["S0"])["changed"] == 1
     drawn = study.order_wave(200)["samples"]
     assert study.pick_list(1) == drawn
+    assert study.id in [work["study_id"] for work in service.lab_work()]
     for name in drawn[:105]:
         study.report([{"sample_id": name, "z": int(name[1:]) // 4 % 2}])
     assert study.report_file(f"id,call\n{drawn[105]},1".encode())["accepted"] == 1
+    assert [text.count("\n") for text in (study.ledger_csv(), study.analysis_csv())] == [107, 401]
     assert study.cancel_wave(1)["cancelled"] == 94
     assert [point["batch"] for point in study.history()] == list(range(1, 107))
     assert [len(list(each)) for each in (study.results(), study.waves(), study.pick_lists())] == [

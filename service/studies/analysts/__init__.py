@@ -4,15 +4,15 @@ Each function reads what it needs in the caller's transaction, and returns the w
 has ended.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 from sqlalchemy import Connection
 
-from core.tables import Floats
+from core.tables import Floats, Ints
 from service.analysis.plans import Plan
 from service.studies.analysts import counts, people
-from service.studies.analysts.common import Choice, Glance, Later, Moment
+from service.studies.analysts.common import Choice, Described, Glance, Later, Moment
 from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
 from service.studies.study import Study
 
@@ -37,6 +37,9 @@ class Analyst(Protocol):
 
     def drawn_by_group(self, tx: Connection, study: Study, wave: int, chance: Floats) -> None:
         """Take note of the chance that such a wave gave in each cell."""
+
+    def describe(self, now: Moment, ids: Sequence[str], cells: Ints) -> Later[Described]:
+        """For the analysis file."""
 
 
 def of(study: Study) -> Analyst:

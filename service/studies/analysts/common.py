@@ -13,10 +13,11 @@ from core.advice_text import Progress as CoreProgress
 from core.backdoor import unadjusted_risks
 from core.design import Design, Tests
 from core.estimate import Estimate, Status
+from core.people.columns import Covariate
 from core.plan_notices import starved_notices
-from core.tables import Notice
+from core.tables import Floats, Notice
 from core.targets import loose_target_notices
-from service.analysis.effects import Interval, headline
+from service.analysis.effects import Interval, effect_of, headline
 from service.analysis.estimates import present
 from service.storage import ledger
 from service.storage.database import Database
@@ -60,6 +61,15 @@ class Choice:
     chances: bytes
 
 
+class Described(NamedTuple):
+    """For each of some people: how they were sampled, and what else is known of them."""
+
+    weight: Floats
+    chance_drawn: Floats
+    chance_result: Floats
+    columns: list[Covariate]
+
+
 class Stage(NamedTuple):
     """A study's testing just after a batch."""
 
@@ -69,11 +79,13 @@ class Stage(NamedTuple):
     doubts: list[Notice]
 
     def point(self, design: Design, found: Estimate) -> HistoryPoint:
+        ratio = found.effects and found.effects.risk_ratio
         return HistoryPoint(
             batch=self.batch,
             at=self.at,
             results=int(self.tests.revealed.sum()),
             status=found.status,
+            risk_ratio=ratio and effect_of(design, ratio),
             **headline(design, found.effects.ate if found.effects else None),
         )
 

@@ -1,6 +1,6 @@
 """A study analysed from its tallies, as in the paper. No row for each person is read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection
@@ -9,11 +9,11 @@ from core import estimate as core_estimate
 from core.design import Design
 from core.progress import progress
 from core.stopping import accuracy_reached
-from core.tables import Floats
+from core.tables import Floats, Ints, ratio
 from service.analysis.effects import headline
 from service.analysis.plans import Plan, plan_for
 from service.storage import ledger
-from service.studies.analysts.common import Choice, Glance, Later, Moment, answer, stages
+from service.studies.analysts.common import Choice, Described, Glance, Later, Moment, answer, stages
 from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
 from service.studies.study import Study
 
@@ -69,6 +69,15 @@ def choose(now: Moment, size: int) -> Later[Choice | None]:
 
 def drawn_by_group(tx: Connection, study: Study, wave: int, chance: Floats) -> None:
     """The tallies tell it."""
+
+
+def describe(now: Moment, ids: Sequence[str], cells: Ints) -> Later[Described]:
+    cohort, tests = now.study.design.cohort, now.stands.tests
+    tested = tests.revealed.sum(axis=-1)
+    weight = ratio(cohort.shares, cohort.sizes) * cohort.sizes.sum()
+    chances = (ratio(n, cohort.sizes) for n in (tested + tests.failed + tests.at_lab, tested))
+    weights, drawn, reported = (each.ravel()[cells] for each in (weight, *chances))
+    return lambda: Described(weights, drawn.clip(max=1), reported, [])
 
 
 def _design(study: Study, query: EstimateQuery) -> Design:

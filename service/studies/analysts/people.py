@@ -1,7 +1,7 @@
 """A study analysed with a row for each person. What takes a fit is stored, for every replica."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -13,8 +13,9 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, exc
 
 from core.people.analysis import Analysis
+from core.people.columns import Covariate
 from core.people.full_data import Adjustment
-from core.tables import Floats, Notice
+from core.tables import Floats, Ints, Notice
 from service.analysis import reviews
 from service.analysis.effects import effect_of
 from service.analysis.plans import Plan, present_plan
@@ -22,7 +23,16 @@ from service.errors import Unavailable
 from service.fields import warnings_of
 from service.storage import ledger, people, samples, waves
 from service.storage.samples import Sample, State
-from service.studies.analysts.common import Choice, Glance, Later, Moment, Stage, answer, stages
+from service.studies.analysts.common import (
+    Choice,
+    Described,
+    Glance,
+    Later,
+    Moment,
+    Stage,
+    answer,
+    stages,
+)
 from service.studies.analysts.records import Records
 from service.studies.measure import limit_notices
 from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
@@ -31,7 +41,7 @@ from service.studies.study import Study
 Answer = TypeVar("Answer", bound=BaseModel)
 
 # Raise it with any change to what a fit gives, or answers stored before it will still be served.
-METHOD = 1
+METHOD = 2
 # Points of history × people × columns in one answer.
 MOST_WORK = 5_000_000
 _NOT_SMOOTHED = Notice(
@@ -136,6 +146,25 @@ def choose(now: Moment, size: int) -> Later[Choice | None]:
 
 def drawn_by_group(tx: Connection, study: Study, wave: int, chance: Floats) -> None:
     people.add_chances(tx, study.row.key, wave, True, people.packed(chance))
+
+
+def describe(now: Moment, ids: Sequence[str], cells: Ints) -> Later[Described]:
+    records, study = Records.read(now), now.study
+
+    def work() -> Described:
+        analysis = records.analysis(study.spec.adjustment, now.stands.tests)
+        places, weight = records.seating.places(ids, cells.tolist()), records.people.weight
+        columns = list(people.unpack(study.row.people or {}, records.packed))
+        if "outcome" in records.extras:
+            columns.insert(0, Covariate("outcome", "adjust", "number", records.extras["outcome"]))
+        return Described(
+            (weight / weight.mean())[places],
+            analysis.chance_of_being_drawn[places],
+            analysis.chance_of_a_result[places],
+            [replace(each, values=each.values[places]) for each in columns],
+        )
+
+    return work
 
 
 def _estimate(now: Moment, records: Records, analysis: Analysis) -> StudyEstimate:

@@ -1,0 +1,128 @@
+"""The ledger and the analysis file, as CSV for a statistician's own tools."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from math import isnan
+from typing import IO, Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.people.columns import Covariate
+from service import limits
+from service.context import Context
+from service.errors import Conflict
+from service.readers.values import as_text
+from service.storage import ledger, samples
+from service.storage.ledger import Reading
+from service.storage.samples import State
+from service.storage.tables import FAILED
+from service.studies import analysts
+from service.studies.analysts.common import Moment
+from service.studies.measure import shown
+from service.studies.study import Study, load
+
+_LEDGER = "number batch at actor kind sample_id stratum y t z previous count undrawn reason source"
+_PERSON = "sample_id stratum y t weight wave status z z_modelled chance_drawn chance_result"
+_WITHOUT_RESULT = {State.UNAVAILABLE: "unavailable", State.ORDERED: "at lab"}
+
+# A person's id, cell, wave, status and result.
+_Person = tuple[str, int, int | None, str, Reading | None]
+
+
+def write_ledger(context: Context, study_id: str, file: IO[bytes]) -> None:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        rows = (
+            (
+                *(e.number, e.batch, e.at.isoformat(), e.actor, e.kind, e.sample_id),
+                *study.place(e.cell),
+                _value(study, e.reading),
+                None
+                if e.previous is None
+                else _value(study, Reading(e.previous, e.previous_measure)),
+                *(e.tests, int(e.undrawn), e.reason, e.source),
+            )
+            for page in ledger.pages(tx, study.row.key)
+            for e in page
+        )
+        _write(file, _LEDGER.split(), rows)
+
+
+def write_analysis(context: Context, study_id: str, file: IO[bytes]) -> None:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        now = Moment.of(context.database, tx, study)
+        people = list(_named(tx, study) if study.row.has_roster else _unnamed(now))
+        ids, cells = [each[0] for each in people], np.array([each[1] for each in people])
+        work = analysts.of(study).describe(now, ids, cells)
+    found, measure, names = work(), study.spec.measure, _PERSON.split()
+    for column in found.columns:
+        names.append(column.name)
+        while names[-1] in names[:-1]:
+            names[-1] += "_"
+
+    def row(at: int, person: _Person) -> Sequence[Any]:
+        sample_id, cell, wave, status, reading = person
+        modelled = (
+            measure.modelled(reading.measure) if measure and reading and reading.measure else None
+        )
+        return (
+            *(sample_id, *study.place(cell), found.weight[at], wave, status),
+            *(reading and _value(study, reading), modelled),
+            *(found.chance_drawn[at], found.chance_result[at]),
+            *(_covariate(each, at) for each in found.columns),
+        )
+
+    _write(file, names, map(row, range(len(people)), people))
+
+
+def _named(tx: Connection, study: Study) -> Iterator[_Person]:
+    latest = {e.sample_id: e.reading for page in ledger.pages(tx, study.row.key) for e in page}
+    for each in samples.everyone(tx, study.row.key):
+        reading = latest[each.sample_id] if each.state >= State.REPORTED else None
+        status = _status(reading) if reading else _WITHOUT_RESULT.get(State(each.state), "untested")
+        yield each.sample_id, each.cell, each.wave, status, reading
+
+
+def _unnamed(now: Moment) -> Iterator[_Person]:
+    cohort, tests = now.study.design.cohort, now.stands.tests
+    if cohort.unlimited or cohort.sizes.sum() > limits.ROWS:
+        raise Conflict(f"An analysis file needs a cohort of at most {limits.ROWS:,} people.")
+    for cell, rest in enumerate(cohort.sizes.ravel().astype(int).tolist()):
+        found = enumerate(tests.revealed.reshape(cohort.sizes.size, -1)[cell].astype(int).tolist())
+        # A failed test may have been run again, so it takes only a place that is left.
+        for level, count in (*found, (FAILED, int(tests.failed.flat[cell]))):
+            yield from [("", cell, None, _status(Reading(level)), Reading(level))] * min(
+                count, rest
+            )
+            rest -= min(count, rest)
+        at_lab = min(int(tests.at_lab.flat[cell]), rest)
+        yield from [("", cell, None, "at lab", None)] * at_lab
+        yield from [("", cell, None, "untested", None)] * (rest - at_lab)
+
+
+def _status(reading: Reading) -> str:
+    return "failed" if reading.level == FAILED else "tested"
+
+
+def _value(study: Study, reading: Reading) -> str | float | None:
+    if reading.measure:
+        return shown(reading.measure)
+    return None if reading.level == FAILED else study.names.levels[reading.level]
+
+
+def _covariate(column: Covariate, at: int) -> str | float | None:
+    if isnan(value := column.values[at]):
+        return None
+    return column.categories[int(value)] if column.kind == "category" else float(value)
+
+
+def _write(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    writer = csv.writer(text)
+    writer.writerow(map(as_text, header))
+    for row in rows:
+        writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in row])
+    text.detach()
