@@ -1,6 +1,7 @@
 """A lab's file, put into the study's own terms."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -20,7 +21,7 @@ from service.results.schemas import Receipt, ResultFileQuery
 from service.storage import samples
 from service.storage.ledger import Reading
 from service.storage.tables import FAILED
-from service.studies.calls import Interpreter
+from service.studies.calls import Interpreter, Mapped
 from service.studies.measure import Measure, read_measure, shown, style_of
 from service.studies.study import Study, load_open
 
@@ -29,7 +30,14 @@ Read = list[tuple[Call, Reading | None]]
 Readings = dict[str, Read]
 
 
-def report(context: Context, study_id: str, upload: Upload, query: ResultFileQuery) -> Receipt:
+def report(
+    context: Context,
+    study_id: str,
+    upload: Upload,
+    query: ResultFileQuery,
+    mapped: Sequence[Mapped] = (),
+) -> Receipt:
+    """`mapped` adds to the study's `calls`, for this file alone."""
     with context.database.glance() as tx:
         study = load_open(tx, study_id, lock=False)
     if not study.row.has_roster:
@@ -37,7 +45,7 @@ def report(context: Context, study_id: str, upload: Upload, query: ResultFileQue
             "A lab's file names samples, so the study needs a roster. Without one, send results "
             "as JSON, each with its y and t."
         )
-    interpreters = study.spec.interpreters()
+    interpreters = study.spec.with_calls(mapped).interpreters()
     if len(interpreters) > 1 and query.marker:
         raise InvalidInput.at("marker", "With several confounders, set each marker in `calls`.")
     options = [_options(query, study, name, each) for name, each in interpreters.items()]
@@ -45,7 +53,9 @@ def report(context: Context, study_id: str, upload: Upload, query: ResultFileQue
         parts = [read_calls(source, each) for each in options]
     notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
     batch = Batch([], {}, upload.digest, notices=notices)
-    return receive(context, study_id, query, partial(_resolve, parts, options, batch, query))
+    return receive(
+        context, study_id, query, partial(_resolve, parts, options, batch, query, mapped)
+    )
 
 
 def _options(
@@ -70,6 +80,7 @@ def _resolve(
     options: list[CallOptions],
     batch: Batch,
     query: ResultFileQuery,
+    mapped: Sequence[Mapped],
     tx: Connection,
     study: Study,
 ) -> Batch:
@@ -77,7 +88,7 @@ def _resolve(
     names = _roster_names(tx, study, parts, batch, query.sample_id)
     readings = []
     for found, own, (name, interpreter) in zip(
-        parts, options, study.spec.interpreters().items(), strict=True
+        parts, options, study.spec.with_calls(mapped).interpreters().items(), strict=True
     ):
         calls, measure = _usable(found, own, names, interpreter, batch, account), study.spec.measure
         part = (

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from typing import Any
 
@@ -24,8 +24,8 @@ from service.results.reconcile import Report
 from service.results.recording import Batch, record
 from service.results.schemas import ResultQuery
 from service.rosters import from_json
-from service.rosters.columns import column_notices, describe
-from service.rosters.outcomes import settle
+from service.rosters.columns import ColumnRead, column_notices, describe
+from service.rosters.outcomes import Settled, settle
 from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, ValuesRead
 from service.storage import audit, ledger, people, samples, studies, waves
 from service.storage.ledger import Reading
@@ -106,52 +106,10 @@ def _put_roster(
     if by_person:
         require_within_limits(spec, len(roster.ids), roster.covariates)
         columns = describe(roster.covariates, roster.cells)
-    if not query.dry_run:
-        states = np.where(roster.unavailable, State.UNAVAILABLE, State.FREE).astype(np.int8)
-        states[list(known)] = State.KNOWN
-        seed, seated = study.row.seed, None
-        ranks = samples.ranks(seed, roster.ids)
-        if by_person:
-            seated = seat(seed, roster.ids, ranks, roster.cells, roster.covariates, settled.extras)
-        with context.database.write() as tx:
-            study = load_open(tx, study.row.id)
-            _require_untested(tx, study)
-            spec, key = respecify(study), study.row.key
-            samples.replace_all(
-                tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable
-            )
-            people.clear(tx, key)
-            if seated:
-                seated.store(tx, key)
-            facts: dict[str, Any] = {"left_out": roster.left_out, "repeated": roster.repeated}
-            facts["people"] = seated and seated.described
-            facts["outcome"] = outcome and outcome.model_dump()
-            study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **facts))
-            audit.record(
-                tx, context.caller.name, "put_cohort", study.row.id, f"{len(ranks)} samples"
-            )
-            if known:
-                found = [
-                    Sample(int(ranks[i]), roster.ids[i], int(roster.cells[i]), State.KNOWN, None)
-                    for i in known
-                ]
-                batch = Batch(list(known.values()), {each.sample_id: each for each in found})
-                record(tx, study, context.caller, batch, ResultQuery(undrawn="accept"))
-    notices = [*roster.account.notices, *roster.outcome.notices(), *roster.treatment.notices()]
-    if known:
-        notices.append(selection_notice(len(known)))
-    notices += column_notices(columns)
-    if outcome:
-        notices += [*outcome.doubts(), *outcome.remarks()]
-        notices += weight_notices(roster.cells, settled.extras, outcome.horizon)
-    notices += limit_notices(each.reading.measure for each in known.values() if each.reading)
-    if roster.left_out:
-        message = f"{roster.left_out:,} rows with an empty value or a repeated id were left out."
-        notices.append(Notice("rows_left_out", message))
-    return _receipt(
+    receipt = _receipt(
         spec,
         query,
-        notices,
+        list(_notices(settled, known, columns)),
         samples=len(roster.ids),
         left_out=roster.left_out,
         unavailable=int(roster.unavailable.sum()),
@@ -161,6 +119,55 @@ def _put_roster(
         values=ValuesRead(outcome=roster.outcome.seen, treatment=roster.treatment.seen),
         read=_as_read(roster, outcome) if is_file else None,
     )
+    if query.dry_run:
+        return receipt
+    states = np.where(roster.unavailable, State.UNAVAILABLE, State.FREE).astype(np.int8)
+    states[list(known)] = State.KNOWN
+    study_id, seed, seated = study.row.id, study.row.seed, None
+    ranks = samples.ranks(seed, roster.ids)
+    if by_person:
+        seated = seat(seed, roster.ids, ranks, roster.cells, roster.covariates, settled.extras)
+
+    def change(tx: Connection) -> CohortReceipt:
+        study = load_open(tx, study_id)
+        _require_untested(tx, study)
+        spec, key = respecify(study), study.row.key
+        samples.replace_all(tx, key, roster.ids, ranks, roster.cells, states, roster.unavailable)
+        people.clear(tx, key)
+        if seated:
+            seated.store(tx, key)
+        facts: dict[str, Any] = {"left_out": roster.left_out, "repeated": roster.repeated}
+        facts["people"] = seated and seated.described
+        facts["outcome"] = outcome and outcome.model_dump()
+        study = Study(studies.change(tx, key, spec=spec.stored(), has_roster=True, **facts))
+        audit.record(tx, context.caller.name, "put_cohort", study_id, f"{len(ranks)} samples")
+        if known:
+            found = [
+                Sample(int(ranks[i]), roster.ids[i], int(roster.cells[i]), State.KNOWN, None)
+                for i in known
+            ]
+            batch = Batch(list(known.values()), {each.sample_id: each for each in found})
+            record(tx, study, context.caller, batch, ResultQuery(undrawn="accept"))
+        return receipt.model_copy(update={"labels": spec.labels})
+
+    return context.store(study_id, CohortReceipt, change)
+
+
+def _notices(
+    settled: Settled, known: dict[int, Report], columns: list[ColumnRead]
+) -> Iterator[Notice]:
+    roster, outcome = settled.roster, settled.outcome
+    yield from (*roster.account.notices, *roster.outcome.notices(), *roster.treatment.notices())
+    if known:
+        yield selection_notice(len(known))
+    yield from column_notices(columns)
+    if outcome:
+        yield from (*outcome.doubts(), *outcome.remarks())
+        yield from weight_notices(roster.cells, settled.extras, outcome.horizon)
+    yield from limit_notices(each.reading.measure for each in known.values() if each.reading)
+    if roster.left_out:
+        message = f"{roster.left_out:,} rows with an empty value or a repeated id were left out."
+        yield Notice("rows_left_out", message)
 
 
 def _as_read(roster: Roster, outcome: Outcome | None) -> FileRead:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
@@ -53,6 +53,14 @@ class CallMap(Request):
     pass_filters: list[Name] = Field(
         [], max_length=100, description="More FILTER values of VCF or MAF that are no failure."
     )
+
+
+class Mapped(NamedTuple):
+    """A call that someone has given a level. None is a failed test."""
+
+    confounder: str | None
+    call: str
+    level: str | None
 
 
 _CallMaps = Annotated[list[CallMap], Field(max_length=8)]

@@ -78,7 +78,8 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
     given = {name: value for name, value in changes if value is not None}
     if changes.target and changes.epsilon:
         raise InvalidInput.at("target", "Give a target or epsilon, not both.")
-    with context.database.write() as tx:
+
+    def change(tx: Connection) -> StudyDetails:
         study = load(tx, study_id, lock=True)
         if changes.budget is not None and changes.budget < study.spec.budget:
             stands = standing.read(tx, study)
@@ -99,6 +100,8 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
         spec = spec.suited_to(study.outcome) if spec.has_cohort else spec
         row = studies.change(tx, study.row.key, archived=archived, spec=spec.stored())
         return StudyDetails(**details(tx, Study(row)))
+
+    return context.store(study_id, StudyDetails, change)
 
 
 def delete(context: Context, study_id: str) -> None:

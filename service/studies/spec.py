@@ -1,6 +1,6 @@
 """What defines a study. It is stored as JSON, so a released field must stay readable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field
@@ -10,7 +10,7 @@ from service.analysis.aims import Target
 from service.analysis.inputs import AnyCase, PlanFields
 from service.errors import InvalidInput
 from service.fields import Name
-from service.studies.calls import CallMap, CallMaps, Interpreter
+from service.studies.calls import CallMap, CallMaps, Interpreter, Mapped
 from service.studies.measure import Measure
 from service.studies.outcome import Outcome
 
@@ -78,6 +78,18 @@ class StudySpec(PlanFields):
         self.interpreters()
         fixed = self.confounders or self.measure
         return self if fixed else self.model_copy(update={"levels": list(names.levels)})
+
+    def with_calls(self, mapped: Iterable[Mapped]) -> Self:
+        """With these further aliases, and words for a failed test."""
+        maps = {name: each.mapping for name, each in self.interpreters().items()}
+        for confounder, call, level in mapped:
+            if (own := maps.get(confounder)) is None:
+                raise InvalidInput.at("calls", "The study has no such confounder.")
+            more: dict[str, Any] = {"aliases": {**own.aliases, call: level}}
+            if level is None:
+                more = {"no_calls": [*own.no_calls, call]}
+            maps[confounder] = own.model_copy(update={**more, "confounder": confounder})
+        return self.changed(calls=[each for each in maps.values() if each != CallMap()])
 
     def stored(self) -> dict[str, Any]:
         # A default epsilon is left out, since a continuous outcome has another.
