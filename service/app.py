@@ -1,5 +1,6 @@
 """The web application: every feature's routes, behind the shared guard."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -14,6 +15,7 @@ from starlette.exceptions import HTTPException
 from service.analysis import routes as analysis
 from service.audit import routes as audit
 from service.errors import DeconfoundError
+from service.pages import keeping, sign_in, upload_routes
 from service.pages import routes as pages
 from service.results import routes as results
 from service.rosters import routes as rosters
@@ -27,8 +29,8 @@ from service.web import description, gates, health, methods, observation, proble
 
 ROUTERS: list[APIRouter] = [
     feature.router
-    for feature in (analysis, studies, rosters, waves, results, transfer, audit, health, pages)
-]
+    for feature in (analysis, studies, rosters, waves, results, transfer, audit, health)
+] + [pages.router, upload_routes.router, sign_in.router]
 
 _INTRODUCTION = """
 Outcome `y` and treatment `t` are known for a whole cohort; the confounder `z` takes a costly test.
@@ -45,7 +47,10 @@ def create_app(database_url: str | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         schema.upgrade(database)
+        sweeper = asyncio.create_task(keeping.keep_sweeping(database))
         yield
+        sweeper.cancel()
+        await asyncio.wait([sweeper])
         database.close()
 
     app = FastAPIOffline(

@@ -3,14 +3,14 @@
 import io
 import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup
 
 from service.analysis.effects import Interval
-from service.analysis.estimates import Estimate, StratumEstimate
+from service.analysis.reviews import Overlap
 from service.analysis.simulations import Simulation
-from service.pages.wording import POLICIES
+from service.pages.wording import POLICIES, Unit
 from service.studies.schemas import HistoryPoint
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = {"nsp": "#e69f00", "usp": "#009e73", "owsp": "#0072b2", "adaptive": "#cc79a7"}
-_MAIN, _CONTRAST, _FAINT = "#0072b2", "#d55e00", "#8a94a0"
+_MAIN, _CONTRAST, _FAINT, _SOFT = "#0072b2", "#d55e00", "#8a94a0", "#566270"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,  # a $ in a name is a dollar sign
@@ -32,43 +32,82 @@ _STYLE: dict[Any, Any] = {
 _DRAWING = threading.Lock()
 
 
-def by_wave(points: Sequence[HistoryPoint], unadjusted: float) -> Markup:
+class Row(NamedTuple):
+    name: str
+    value: float
+    interval: Interval | None = None
+
+
+def by_wave(points: Sequence[HistoryPoint], unadjusted: float, unit: Unit) -> Markup:
     def draw(axes: "Axes") -> None:
-        results, values = [point.results for point in points], [point.ate or 0 for point in points]
+        rows = [Row("", point.ate or 0, point.interval) for point in points]
+        results, values = [point.results for point in points], [unit.scale * r.value for r in rows]
         axes.axhline(0, color=_FAINT, linewidth=0.6)
-        axes.axhline(unadjusted, color=_CONTRAST, linestyle="--", label="Unadjusted")
-        reach = _reach(values, [point.interval for point in points])
+        axes.axhline(unit.scale * unadjusted, color=_CONTRAST, linestyle="--", label="Unadjusted")
+        label = "Adjusted, with interval"
         axes.errorbar(
-            results,
-            values,
-            reach,
-            fmt="o-",
-            color=_MAIN,
-            capsize=4,
-            label="Adjusted, with interval",
+            results, values, _reach(rows, unit), fmt="o-", color=_MAIN, capsize=4, label=label
         )
-        axes.set(xlabel="Results", ylabel="Effect", xlim=(0, 1.08 * max(results)))
+        axes.set(
+            xlabel="Results",
+            ylabel=_short(f"Effect, {unit.name}", 32),
+            xlim=(0, 1.08 * max(results)),
+        )
         axes.margins(y=0.12)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
-    return _svg(draw, 3.1)
+    return _svg(draw, 2.9, "The estimate and its interval against the number of results")
 
 
-def forest(strata: Sequence[StratumEstimate], overall: Estimate) -> Markup:
+def forest(rows: Sequence[Row], unit: Unit) -> Markup:
+    """The last row is the study's estimate."""
+
     def draw(axes: "Axes") -> None:
-        rows: list[StratumEstimate | Estimate] = [*strata, overall]
-        values, places = [row.ate or 0 for row in rows], list(range(len(rows)))
-        low, high = _reach(values, [row.interval for row in rows])
         axes.axvline(0, color=_FAINT, linewidth=0.6)
-        for part, style, colour in ((slice(-1), "s", _MAIN), (slice(-1, None), "D", _CONTRAST)):
-            axes.errorbar(
-                values[part], places[part], xerr=[low[part], high[part]], fmt=style, color=colour
-            )
-        names = [each.name if len(each.name) <= 24 else f"{each.name[:23]}…" for each in strata]
-        axes.set_yticks(places, [*names, "Overall"])
-        axes.set(xlabel="Effect", ylim=(len(rows) - 0.4, -0.6))
+        for place, row in enumerate(rows):
+            style, colour = ("D", _MAIN) if place == len(rows) - 1 else ("s", _SOFT)
+            reach = _reach([row], unit)
+            axes.errorbar(unit.scale * row.value, place, xerr=reach, fmt=style, color=colour)
+        axes.set_yticks(range(len(rows)), [_short(row.name, 30) for row in rows])
+        axes.set(xlabel=_short(f"Effect, {unit.name}", 40), ylim=(len(rows) - 0.4, -0.6))
 
-    return _svg(draw, 1.1 + 0.26 * len(strata))
+    said = "; ".join(f"{row.name} {unit.figure(row.value)}" for row in rows)
+    return _svg(draw, 0.8 + 0.28 * len(rows), f"Effects, in {unit.name}: {said}")
+
+
+def accuracy(
+    points: Sequence[tuple[int, float]],
+    goal: float | None,
+    goal_name: str,
+    label: str,
+    least: float,
+) -> Markup:
+    def draw(axes: "Axes") -> None:
+        results, values = zip(*points, strict=True)
+        axes.plot(results, values, "o-", color=_MAIN, label="Reached")
+        if goal:
+            axes.axhline(goal, color="black", ls="--", linewidth=1, label=goal_name)
+        top = least + 1.15 * (max(*values, goal or 0) - least) or 1
+        axes.set(xlabel="Results", ylabel=_short(label, 32), xlim=(0, 1.08 * max(results)))
+        axes.set_ylim(least, max(top, least + 1e-9))
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+
+    return _svg(draw, 2.9, "The interval's reach against the number of results, with the target")
+
+
+def overlap(found: Overlap) -> Markup:
+    def draw(axes: "Axes") -> None:
+        edges = [100 * n / len(found.treated) for n in range(len(found.treated) + 1)]
+        for name, shares, colour, line in (
+            ("Treated", found.treated, _MAIN, "-"),
+            ("Untreated", found.untreated, _CONTRAST, "--"),
+        ):
+            heights = [100 * share for share in shares]
+            axes.stairs(heights, edges, color=colour, ls=line, linewidth=1.6, label=name)
+        axes.set(xlabel="Chance of treatment, %", ylabel="Share of the arm, %", xlim=(0, 100))
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+
+    return _svg(draw, 2.5, "The chance of treatment in each arm")
 
 
 def error_by_budget(simulation: Simulation, epsilon: float | None, budget: int) -> Markup:
@@ -91,16 +130,20 @@ def error_by_budget(simulation: Simulation, epsilon: float | None, budget: int) 
         axes.set_ylim(0, max(top, 1.2 * (epsilon or 0.001)))
         axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=2)
 
-    return _svg(draw, 4.1)
+    return _svg(draw, 4.1, "Each policy's error against the number of tests")
 
 
-def _reach(values: Sequence[float], intervals: Sequence[Interval | None]) -> list[list[float]]:
+def _reach(rows: Sequence[Row], unit: Unit) -> list[list[float]]:
     """How far each interval runs below and above its value."""
-    pairs = [(value, each) for value, each in zip(values, intervals, strict=True) if each]
-    return [[max(v - i.low, 0) for v, i in pairs], [max(i.high - v, 0) for v, i in pairs]]
+    gaps = [(r.value - i.low, i.high - r.value) if (i := r.interval) else (0, 0) for r in rows]
+    return [[unit.scale * max(gap, 0) for gap in side] for side in zip(*gaps, strict=True)]
 
 
-def _svg(draw: Callable[["Axes"], None], height: float) -> Markup:
+def _short(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def _svg(draw: Callable[["Axes"], None], height: float, description: str) -> Markup:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -112,4 +155,5 @@ def _svg(draw: Callable[["Axes"], None], height: float) -> Markup:
             svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
     # matplotlib has escaped the text in it.
-    return Markup(svg.getvalue()[svg.getvalue().index("<svg") :])
+    rest = Markup(svg.getvalue().partition("<svg")[2])
+    return Markup('<svg role="img" aria-label="{}"').format(description) + rest

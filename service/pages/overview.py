@@ -3,6 +3,7 @@
 from typing import Any
 
 from service.context import Context
+from service.pages import wording
 from service.storage import studies
 from service.studies import analysts
 from service.studies.analysts.common import Glance, Later, Moment
@@ -29,6 +30,7 @@ def view(context: Context, query: StudyQuery) -> dict[str, Any]:
 
 def _line(now: Moment, glance: Later[Glance] | None) -> dict[str, Any]:
     line = {"id": now.study.row.id, "spec": now.study.spec, "stands": now.stands}
+    line["unit"] = wording.Unit.of(now.study.outcome)
     if glance is None:
         return {**line, "status": "no cohort", "reached": False, "ate": None}
     return {**line, **glance()._asdict()}

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from core.design import Design, Tests
 from core.scenario import scenario_q
@@ -12,8 +12,9 @@ from core.stopping import look_ahead
 from core.tables import GROUPS
 from service.analysis import plans, simulations
 from service.analysis.aims import Scenario
-from service.errors import InvalidInput
+from service.errors import Fault
 from service.pages import charts
+from service.pages.forms import Form, number
 
 _REPLICATIONS = 4000
 _SCENARIOS = {
@@ -29,7 +30,7 @@ TARGETS = {
 }
 
 
-class Form(BaseModel):
+class Numbers(BaseModel):
     """Kept as text, so that a mistake is shown back as it was typed.
 
     `epsilon` holds the target's value, whichever its kind.
@@ -47,7 +48,7 @@ class Form(BaseModel):
     odds_ratio_outcome: str = ""
 
     def request(self) -> plans.PlanRequest:
-        typed = {name: _number(text) for name, text in self}
+        typed = {name: number(text) for name, text in self}
         aim = {"epsilon": typed["epsilon"]}
         scenario = {name: typed[name] for name in Scenario.model_fields if typed[name] != ""}
         return plans.PlanRequest.model_validate(
@@ -60,19 +61,20 @@ class Form(BaseModel):
         )
 
 
-def view(form: Form) -> dict[str, Any]:
-    basics = {"form": form, "targets": TARGETS}
-    try:
-        request = form.request()
-        plan = plans.plan(request)
-    except ValidationError as error:
-        problems = [
-            f"{each['loc'][-1]}: {each['msg'].removeprefix('Value error, ')}."
-            for each in error.errors()
-        ]
-        return {**basics, "problems": problems}
-    except InvalidInput as error:
-        return {**basics, "problems": [fault.message for fault in error.faults]}
+def view(numbers: Numbers) -> dict[str, Any]:
+    form = Form(typed=dict(numbers))
+    with form.catching(_field):
+        request = numbers.request()
+        return {"form": form, "targets": TARGETS, **_compared(request, plans.plan(request))}
+    return {"form": form, "targets": TARGETS}
+
+
+def _field(fault: Fault) -> str:
+    outer, _, inner = (fault.field or "").partition(".")
+    return {"target": "epsilon", "counts": inner or GROUPS[0]}.get(outer, inner or outer)
+
+
+def _compared(request: plans.PlanRequest, plan: plans.Plan) -> dict[str, Any]:
     design = request.design()
     people = design.cohort.sizes.sum()
     most = min(max(4 * request.budget, 2 * (plan.tests_needed or 0), 100), people, 10**7)
@@ -88,8 +90,6 @@ def view(form: Form) -> dict[str, Any]:
     scenarios = ({"Yours": request.scenario} if request.scenario else {}) | _SCENARIOS
     wanted = None if request.target else request.epsilon
     return {
-        **basics,
-        "problems": [],
         "asked": request,
         "aim": design.aim,
         "plan": plan,
@@ -104,10 +104,3 @@ def _budgets(design: Design, scenario: Scenario) -> list[int | None]:
     design = replace(design, guess=scenario_q(design.cohort.shares, **dict(scenario)))
     designs = design, replace(design, policy="adaptive")
     return [look_ahead(each, Tests.of(each), 0).more for each in designs]
-
-
-def _number(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text

@@ -1,17 +1,25 @@
 """Templates, with every value escaped and nothing loaded from elsewhere."""
 
+import base64
+import hashlib
+from importlib.resources import files
 from typing import Any
 
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from service.access.roles import KEYLESS
 from service.pages import wording
+from service.pages.forms import Form
 
+_SCRIPT = files("service.pages").joinpath("templates/progress.js").read_text("utf-8")
+_SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 _POLICY = (
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; "
-    "frame-ancestors 'none'; base-uri 'none'"
+    f"default-src 'none'; script-src 'sha256-{_SCRIPT_HASH}'; connect-src 'self'; "
+    "style-src 'unsafe-inline'; img-src data:; form-action 'self'; frame-ancestors 'none'; "
+    "base-uri 'none'"
 )
 
 _TEMPLATES = Environment(
@@ -22,9 +30,16 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(
-    figure=wording.figure, whole=wording.whole, percent=wording.percent, span=wording.span
+    figure=wording.figure,
+    whole=wording.whole,
+    percent=wording.percent,
+    span=wording.span,
+    for_people=wording.for_people,
+    pair=lambda name: (name, name),
 )
-_TEMPLATES.globals.update(policy_names=wording.POLICIES, group_names=wording.GROUPS)
+_TEMPLATES.globals.update(
+    policy_names=wording.POLICIES, group_names=wording.GROUPS, progress_script=Markup(_SCRIPT)
+)
 
 
 def root(request: Request) -> str:
@@ -37,13 +52,17 @@ def render(
     template: str,
     status: int = 200,
     headers: dict[str, str] | None = None,
+    sent: Form | None = None,
     **values: Any,
 ) -> HTMLResponse:
-    caller = getattr(request.state, "caller", KEYLESS)
+    """Of a page's several forms, only the one that was `sent` has typed values and errors."""
+    caller = getattr(request.state, "caller", None)
     page = _TEMPLATES.get_template(template).render(
-        signed_in=None if caller is KEYLESS else caller,
-        base_url=request.base_url,
+        viewer=caller,
+        signed_in=caller and caller is not KEYLESS,
         root=root(request),
+        form_named=lambda name: sent if sent and sent.name == name else Form(name),
+        sent=sent or Form(),
         **values,
     )
     return HTMLResponse(page, status, {"Content-Security-Policy": _POLICY, **(headers or {})})

@@ -1,30 +1,33 @@
-"""A study's report."""
+"""A study's page: its next step, and its report."""
 
+from importlib.metadata import version
 from typing import Any
 
 from core.tables import GROUPS
 from service.context import Context
-from service.pages import charts, wording
-from service.storage import audit
+from service.pages import figures, lab, wording
+from service.storage import audit, waves
 from service.storage.tables import now
 from service.studies import analysts, history
 from service.studies.analysts.common import Moment
 from service.studies.schemas import EstimateQuery
 from service.studies.study import Study, load
 
-MOST_IN_FOREST = 30
+_WAVE_FIGURES = "ordered", "reported", "cancelled", "outstanding"
 
 
 def view(context: Context, study_id: str) -> dict[str, Any]:
     with context.database.read() as tx:
         study = load(tx, study_id)
-        basics = {"id": study_id, "spec": study.spec, "row": study.row, "today": now().date()}
+        basics = _basics(study)
         if not study.spec.has_cohort:
-            return {**basics, "estimate": None}
+            return {**basics, "estimate": None, "waves": []}
         moment = Moment.of(context.database, tx, study)
         estimating = analysts.of(study).estimate(moment, EstimateQuery())
         replaying = history.by_wave(moment)
         ordered = [e["detail"] for e in audit.events(tx, study_id) if e["action"] == "order_wave"]
+        rows = waves.listed(tx, study.row.key)
+        orders = waves.every_order(tx, study.row.key)
     estimate, cohort, stands = estimating(), study.design.cohort, moment.stands
     tests = stands.tests
     columns = {
@@ -35,30 +38,52 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
         "at_lab": tests.at_lab,
     }
     points = [point for point in replaying() if point.ate is not None]
-    strata = [each for each in estimate.strata if each.ate is not None]
-    largest = {s.name for s in sorted(strata, key=lambda s: -s.weight)[:MOST_IN_FOREST]}
     return {
         **basics,
         "estimate": estimate,
         "columns": (study.row.people or {}).get("columns", []),
-        "waves": _waves(ordered, study) if ordered else None,
-        "outcome": study.outcome,
-        "continuous": study.continuous,
+        "waves": _wave_lines(rows, orders),
+        "ways": _ways(ordered, study),
+        "undrawn": stands.undrawn,
         "unlimited": cohort.unlimited,
-        "groups": {
+        "tests": {
             group: {name: table[:, h].sum() for name, table in columns.items()}
             for h, group in enumerate(GROUPS)
         },
         "totals": {name: table.sum() for name, table in columns.items()},
-        "history_chart": charts.by_wave(points, estimate.unadjusted) if points else None,
-        "forest": charts.forest([s for s in strata if s.name in largest], estimate)
-        if strata
-        else None,
-        "forest_cut": len(strata) - len(largest),
+        "charts": figures.of_report(study, estimate, points),
     }
 
 
-def _waves(details: list[str], study: Study) -> dict[str, Any]:
+def _basics(study: Study) -> dict[str, Any]:
+    return {
+        **lab.choices(study),
+        "id": study.row.id,
+        "spec": study.spec,
+        "row": study.row,
+        "strata": study.names.strata,
+        "outcome": study.outcome,
+        "continuous": study.continuous,
+        "unit": wording.Unit.of(study.outcome),
+        "groups": wording.groups(study.spec.labels, study.outcome),
+        "today": now().date(),
+        "version": version("deconfound"),
+    }
+
+
+def _wave_lines(rows: list[waves.WaveRow], orders: list[waves.Order]) -> list[dict[str, Any]]:
+    lines: dict[int, dict[str, Any]] = {
+        row.number: {"number": row.number, "date": row.created_at.date()}
+        | dict.fromkeys(_WAVE_FIGURES, 0)
+        for row in rows
+    }
+    for order in orders:
+        for name in _WAVE_FIGURES:
+            lines[order.wave][name] += getattr(order, name)
+    return list(lines.values())
+
+
+def _ways(details: list[str], study: Study) -> list[str]:
     """The policy may have changed, so each wave's is read from the audit trail."""
 
     def way(detail: str) -> str:
@@ -68,4 +93,4 @@ def _waves(details: list[str], study: Study) -> dict[str, Any]:
         by_person = policy == "adaptive" and "person by person" in detail
         return f"by the {wording.POLICIES[policy]} policy" + by_person * ", person by person"
 
-    return {"count": len(details), "ways": list(dict.fromkeys(map(way, details)))}
+    return list(dict.fromkeys(map(way, details)))

@@ -1,120 +1,91 @@
-import re
-from collections.abc import Callable, Coroutine
-from typing import Annotated, Any
-from urllib.parse import parse_qs
+from collections.abc import Callable
+from typing import Annotated
 
 from fastapi import Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import RedirectResponse
 
-from service.access import keys
-from service.access.roles import KEYLESS, PUBLIC, READERS
-from service.errors import Forbidden, Unauthenticated
-from service.pages import overview, planner, report
-from service.pages.rendering import render, root
+from service.access.roles import ADMINS, EVERY_ROLE, READERS, REPORTERS
+from service.context import Context
+from service.pages import lab, new_study, overview, planner, report, steps
+from service.pages.forms import Form
+from service.pages.rendering import render
+from service.pages.routing import Sent, go_to, make_page_router
 from service.studies.schemas import StudyQuery
-from service.web import bodies, problems
-from service.web.admission import COOKIE
-from service.web.routing import Called, GuardedRoute, StudyId, make_router, terms
+from service.transfer import routes as transfer
+from service.waves import routes as waves
+from service.web.routing import Called, StudyId, terms
+
+router = make_page_router()
+
+Done = Annotated[str, Query(max_length=20)]
 
 
-class PageRoute(GuardedRoute):
-    """Takes the sign-in cookie, which the API does not, and answers errors as pages."""
-
-    by_cookie = True
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handler = super().get_route_handler()
-
-        async def as_page(request: Request) -> Response:
-            try:
-                return await handler(request)
-            except Unauthenticated as error:
-                status = problems.describe(error).status
-                return render(
-                    request,
-                    "sign_in.html",
-                    status,
-                    {"WWW-Authenticate": "Bearer"},
-                    back=request.scope["path"].removeprefix(root(request)),
-                )
-            except problems.EXPECTED as error:
-                problem = problems.describe(error)
-                headers = problems.headers(error, problem)
-                return render(request, "error.html", problem.status, headers, problem=problem)
-
-        return as_page
-
-
-router = make_router("pages", PageRoute)
-router.include_in_schema = False
-
-
-@router.get("/", **terms(READERS, gate="plans"))
+@router.get("/", **terms(EVERY_ROLE, gate="plans"))
 def show_studies(
     request: Request, context: Called, query: Annotated[StudyQuery, Query()]
 ) -> Response:
+    if context.caller.blind:
+        return render(request, "lab.html", **lab.outstanding(context, query))
     return render(request, "studies.html", **overview.view(context, query))
 
 
 @router.get("/planner", **terms(READERS, gate="plans"))
-def show_planner(request: Request, form: Annotated[planner.Form, Query()]) -> Response:
-    view = planner.view(form)
-    return render(request, "planner.html", 422 if view["problems"] else 200, **view)
+def show_planner(request: Request, numbers: Annotated[planner.Numbers, Query()]) -> Response:
+    view = planner.view(numbers)
+    return render(request, "planner.html", view["form"].status, **view)
+
+
+@router.get("/new-study", **terms(ADMINS, all_studies=True))
+def show_new_study(request: Request, numbers: Annotated[planner.Numbers, Query()]) -> Response:
+    form = new_study.from_planner(numbers) if request.query_params else Form()
+    return render(request, "new_study.html", form=form)
+
+
+@router.post("/new-study", **terms(ADMINS, all_studies=True, gate="plans"))
+def start_study(request: Request, context: Called, form: Sent) -> Response:
+    with form.catching():
+        return go_to(request, f"/studies/{new_study.create(context, form)}")
+    return render(request, "new_study.html", form.status, form=form)
 
 
 @router.get("/studies/{id}", **terms(READERS, gate="plans"))
-def show_report(request: Request, context: Called, study_id: StudyId) -> Response:
-    return render(request, "report.html", **report.view(context, study_id))
+def show_study(request: Request, context: Called, study_id: StudyId, done: Done = "") -> Response:
+    return study_page(request, context, study_id, Form(), done)
 
 
-@router.get("/sign-in", **terms(PUBLIC))
-def show_sign_in(request: Request) -> Response:
-    return render(request, "sign_in.html", back="/")
+@router.get("/lab/{id}", **terms(REPORTERS))
+def show_lab_study(
+    request: Request, context: Called, study_id: StudyId, done: Done = ""
+) -> Response:
+    return render(request, "lab_study.html", done=done, **lab.of_study(context, study_id))
 
 
-@router.post("/sign-in", **terms(PUBLIC))
-async def sign_in(request: Request) -> Response:
-    _require_own_form(request)
-    form = parse_qs((await bodies.read_bytes(request, 4096)).decode(errors="replace"))
-    database, secret, back = (
-        request.app.state.database,
-        *(form.get(n, [""])[0] for n in ("key", "back")),
-    )
-    # Only a path of this site, or the form could send people elsewhere.
-    back = back if re.fullmatch(r"/(\w[\w/-]*)?", back, re.ASCII) else "/"
-    try:
-        caller = await run_in_threadpool(keys.identify, database, secret.strip())
-    except Unauthenticated:
-        return render(request, "sign_in.html", 401, back=back, refused=True)
-    response = RedirectResponse(root(request) + back, 303)
-    if caller is not KEYLESS:
-        response.set_cookie(
-            COOKIE,
-            await run_in_threadpool(keys.sign_in, database, caller),
-            max_age=int(keys.SIGNED_IN_FOR.total_seconds()),
-            path=root(request) or "/",
-            httponly=True,
-            samesite="lax",
-            secure=request.headers.get("origin", str(request.url)).startswith("https:"),
-        )
-    return response
+def study_page(
+    request: Request, context: Context, study_id: str, form: Form, done: str = ""
+) -> Response:
+    view = (lab.of_study if context.caller.blind else report.view)(context, study_id)
+    template = "lab_study.html" if context.caller.blind else "study.html"
+    return render(request, template, form.status, sent=form, done=done, **view)
 
 
-@router.post("/sign-out", **terms(PUBLIC))
-def sign_out(request: Request) -> Response:
-    _require_own_form(request)
-    if token := request.cookies.get(COOKIE):
-        keys.sign_out(request.app.state.database, token)
-    response = RedirectResponse(f"{root(request)}/", 303)
-    response.delete_cookie(COOKIE, root(request) or "/")
-    return response
+def _taking(step: steps.Step) -> Callable[..., Response]:
+    def take_step(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
+        with form.catching():
+            step(form.storing_once(context, study_id), study_id, form)
+            return go_to(request, f"{lab.home(context, study_id)}?done={form.name}")
+        return study_page(request, context, study_id, form)
+
+    return take_step
 
 
-def _require_own_form(request: Request) -> None:
-    """Browsers say where a form was. Behind a proxy, only the first of these still tells."""
-    site = request.headers.get("sec-fetch-site")
-    host = request.headers.get("host", "")
-    origin = request.headers.get("origin", f"//{host}").partition("//")[2]
-    if site not in ("same-origin", "none") and (site or origin != host):
-        raise Forbidden("This form works only from the service's own pages.")
+for _name, (_step, _roles) in steps.STEPS.items():
+    router.post(f"/studies/{{id}}/{_name}", **terms(_roles, gate="estimates"))(_taking(_step))
+
+# The API's own downloads, for a browser that has a cookie and no key.
+router.get("/studies/{id}/pick-lists/{number}", response_model=None, **terms(EVERY_ROLE))(
+    waves.get_pick_list
+)
+for _name, _download in {
+    "ledger.csv": transfer.get_ledger_csv,
+    "analysis.csv": transfer.get_analysis_csv,
+}.items():
+    router.get(f"/studies/{{id}}/{_name}", **terms(READERS, gate="uploads"))(_download)

@@ -1,6 +1,13 @@
 """How the pages write figures and names."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
 from service.analysis.effects import Interval
+from service.fields import Labels
+from service.studies.outcome import Outcome
 
 POLICIES = {
     "nsp": "Natural (NSP)",
@@ -14,7 +21,76 @@ GROUPS = {
     "y1t0": "Untreated, outcome",
     "y1t1": "Treated, outcome",
 }
+POINTS = 100
 _NONE = "–"
+_FIGURE = r"(-?\d+(?:\.\d+)?(?:e-\d+)?)"
+# The words after which the service's messages give a difference of risks.
+_BEFORE_A_DIFFERENCE = "±|standard error, |implies |an effect of |differ by |move the effect by "
+_API_WORDS = {
+    r'"target": \{"full_cohort": ([\d.]+)\}': r"an interval \1 times as wide as with all tested",
+    r'"target": \{"ratio": ([\d.]+)\}': r"a risk ratio within ×/÷ \1",
+    "smaller epsilon": "smaller margin",
+    "`([^`]*)`": r"“\1”",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The one that a study's effects are written in."""
+
+    scale: int
+    places: int
+    name: str
+
+    @classmethod
+    def of(cls, outcome: Outcome | None) -> Self:
+        if outcome and outcome.type == "continuous":
+            return cls(1, 3, f"units of {outcome.column}")
+        return cls(POINTS, 1, "percentage points")
+
+    def figure(self, value: float | None) -> str:
+        if value is None:
+            return _NONE
+        return figure(self.scale * value, self.places + int(0 < abs(self.scale * value) < 1))
+
+    def span(self, interval: Interval | None) -> str:
+        return f"{self.figure(interval.low)} to {self.figure(interval.high)}" if interval else _NONE
+
+
+def groups(labels: Labels, outcome: Outcome | None) -> dict[str, str]:
+    """The four groups in a study's own words."""
+    usual = Labels()
+    arms = ("Untreated", "Treated") if labels.treated == usual.treated else _sides(labels.treated)
+    ends = ("no outcome", "outcome") if labels.outcome == usual.outcome else _sides(labels.outcome)
+    if outcome and outcome.type == "continuous":
+        ends = f"{labels.outcome} ≤ {outcome.cut:g}", f"{labels.outcome} > {outcome.cut:g}"
+    return {f"y{y}t{t}": f"{arms[t]}, {ends[y]}" for y in (0, 1) for t in (0, 1)}
+
+
+def _sides(label: str) -> tuple[str, str]:
+    return label.replace(" = ", " ≠ ", 1) if " = " in label else f"not {label}", label
+
+
+def for_people(message: str, names: Mapping[str, str] = GROUPS, unit: Unit | None = None) -> str:
+    """A message of the API, without its codes for groups and targets, and in the page's unit."""
+    for pattern, words in _API_WORDS.items():
+        message = re.sub(pattern, words, message)
+    if unit and unit.scale == POINTS:
+        message = re.sub(
+            f"({_BEFORE_A_DIFFERENCE}){_FIGURE}",
+            lambda found: f"{found[1]}{POINTS * float(found[2]):.4g} {unit.name}",
+            message,
+        )
+        message = (
+            re.sub(
+                f"{_FIGURE}( (un)?treated)",
+                lambda found: percent(float(found[1])) + found[2],
+                message,
+            )
+            if "is loose beside risks" in message
+            else message
+        )
+    return re.sub(r"\by[01]t[01]\b", lambda found: f"“{names[found[0]]}”", message)
 
 
 def figure(value: float | None, places: int = 3) -> str:

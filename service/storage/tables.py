@@ -208,6 +208,27 @@ findings = Table(
     Column("answer", Text, nullable=False),
 )
 
+# A page's upload, until it is confirmed or expires. Then only its receipt stays, or nothing.
+kept_files = Table(
+    "kept_files",
+    metadata,
+    Column("token", Text, primary_key=True),
+    Column("study", ForeignKey("studies.key", ondelete="CASCADE"), nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("expires_at", Instant, nullable=False),
+    Column("receipt", Text),
+)
+
+kept_parts = Table(
+    "kept_parts",
+    metadata,
+    Column("token", ForeignKey("kept_files.token", ondelete="CASCADE"), primary_key=True),
+    _integer("position", primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
 api_keys = Table(
     "api_keys",
     metadata,

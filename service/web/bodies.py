@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 import zlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, cast
@@ -127,7 +127,7 @@ def _as_text(file: IO[bytes]) -> Iterator[IO[str]]:
         text.detach()
 
 
-async def chunks(request: Request, most: int, cure: str) -> AsyncIterator[bytes]:
+async def chunks(request: Request, most: int, cure: str) -> AsyncGenerator[bytes, None]:
     refusal = f"This body may be at most {_size(most)}.{cure}"
     if int(request.headers.get("content-length", 0)) > most:
         raise TooLarge(refusal)

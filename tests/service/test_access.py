@@ -13,7 +13,11 @@ LAB = {
     "GET /v1/studies/{id}/pick-lists/{number}",
     "POST /v1/studies/{id}/results",
     "POST /v1/studies/{id}/results/file",
+    *("GET /v1/pick-lists", "GET /", "GET /lab/{id}", "GET /studies/{id}/pick-lists/{number}"),
+    *("POST /studies/{id}/results", "POST /studies/{id}/correction"),
+    *("GET /studies/{id}/results/{token}", "POST /studies/{id}/results/{token}"),
 }
+NOT_FOR_READERS = re.compile("/v1/audit|/new-study|/lab/|{token}")
 STORES_NOTHING = {"POST /v1/plans", "POST /v1/estimates", "POST /v1/simulations"}
 ROUTES = [
     f"{m} {route.path}" for router in ROUTERS for route in router.routes for m in route.methods
@@ -25,7 +29,9 @@ def bearer(key):
 
 
 def allowed(route, role):
-    reads = (route.startswith("GET") and route != "GET /v1/audit") or route in STORES_NOTHING
+    reads = (
+        route.startswith("GET") and not NOT_FOR_READERS.search(route)
+    ) or route in STORES_NOTHING
     return route in PUBLIC or {"admin": True, "reader": reads, "lab": route in LAB}.get(role, False)
 
 
@@ -41,7 +47,7 @@ def test_every_route_for_every_role(fresh, database):
     }
     for role, headers in {**callers, "nobody": {}, "wrong": bearer("dcf_guess")}.items():
         for route in ROUTES:
-            method, path = route.format(id="none", number=1).split()
+            method, path = route.format(id="none", number=1, token="a").split()
             status = fresh.request(method, path, headers=headers).status_code
             if route in PUBLIC:
                 assert status < 500

@@ -290,7 +290,7 @@ def test_the_report_describes_what_was_done(api):
     page = " ".join(api.get(f"/studies/{eventful(api).id}").text.split())
     for part in (
         "Adaptive policy, person by person, and by the Uniform",
-        "the proxies reading.",
+        "the proxy reading.",
         "on age, site (categories),",
         "site = west",
     ):

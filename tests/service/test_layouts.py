@@ -19,6 +19,12 @@ SPELLINGS = (
 )
 
 
+@pytest.fixture
+def api(stateless):
+    """Reading a file does not depend on the database, so one will do."""
+    return stateless
+
+
 def table(rng, calls):
     """`calls` go by marker, and then by sample."""
     spell = rng.choice(SPELLINGS)

@@ -41,6 +41,12 @@ m1\tSplice_Site\tD\toxog
 """
 
 
+@pytest.fixture
+def api(stateless):
+    """Reading a file does not depend on the database, so one will do."""
+    return stateless
+
+
 def ordered(api, fields, ids="ABCD"):
     study = Study(api, **fields)
     rows = [f"{name},{n % 2},{n // 2 % 2}" for n, name in enumerate(ids)]

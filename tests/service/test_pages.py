@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from service.access import keys
@@ -23,7 +25,7 @@ def test_the_front_page_says_how_to_begin_and_then_lists_the_studies(fresh):
     study = finished_study(fresh)
     page = fresh.get("/").text
     assert "Unstarted" in page
-    assert f"Effect {study.get('/estimate')['ate']:.3f}" in page
+    assert f"Effect {100 * study.get('/estimate')['ate']:.1f} percentage points" in page
     assert "96 of 400 tests spent" in page
 
 
@@ -55,6 +57,20 @@ def test_a_report_before_any_result(api, cohort, says):
     assert says in api.get(f"/studies/{Study(api, **cohort).id}").text
 
 
+def test_a_report_uses_the_studys_own_words_and_one_unit(api):
+    labels = {"treated": "statin", "outcome": "stroke = 1"}
+    study = Study(api, counts=groups(9000, 900, 60, 40), labels=labels, epsilon=0.03)
+    ok(study.send(*({"y": y, "t": t, "z": 0, "count": 3} for y in (0, 1) for t in (0, 1))))
+    assert "y1t1" in str(study.get("/estimate")["warnings"])
+    text = " ".join(
+        re.sub("(?s)<style>.*?</style>|<[^>]*>", " ", api.get(f"/studies/{study.id}").text).split()
+    )
+    assert "“not statin, stroke ≠ 1”" in text
+    assert "±3 percentage points is loose beside risks of 0.66% untreated" in text
+    assert not re.search(r"y[01]t[01]|±0\.0|&#34;target", text)
+    assert f"Deconfound {ok(api.get('/openapi.json'))['info']['version']}" in text
+
+
 def test_the_planner_shows_the_apis_figures(stateless):
     plan = ok(stateless.post("/v1/plans", json={"counts": COUNTS, "budget": 300, "epsilon": 0.1}))
     page = stateless.get("/planner", params={**COUNTS, "budget": 300, "epsilon": 0.1}).text
@@ -65,9 +81,9 @@ def test_the_planner_shows_the_apis_figures(stateless):
 @pytest.mark.parametrize(
     ("typed", "status", "says"),
     [
-        ({"budget": '"><b>'}, 422, "budget: "),
+        ({"budget": '"><b>'}, 422, 'id="-budget-error"'),
         ({"y0t1": 0, "y1t1": 0}, 422, "Nobody has t = 1"),
-        ({"epsilon": "nan"}, 422, "epsilon: "),
+        ({"epsilon": "nan"}, 422, 'id="-epsilon-error"'),
         ({**groups(1, 1, 0, 0), "budget": 0}, 200, "cannot reach"),
     ],
 )
@@ -96,7 +112,8 @@ def test_signing_in_and_out(fresh, database):
     assert fresh.get("/", headers={"Cookie": cookie.split(";")[0]}).status_code == 401
 
     fresh.post("/sign-in", data={"key": lab})
-    assert fresh.get("/").status_code == 403
+    assert "Outstanding work" in fresh.get("/").text
+    assert fresh.get("/planner").status_code == 403
     keys.revoke(database, "lab")
     assert fresh.get("/").status_code == 401
 

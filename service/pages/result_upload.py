@@ -1,0 +1,68 @@
+"""Seeing how a lab's file was read, and giving its unknown calls a level."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pydantic import ValidationError
+
+from service.context import Context
+from service.errors import UnknownCalls
+from service.pages.forms import Form
+from service.pages.keeping import Kept
+from service.results import from_file, schemas
+from service.studies import lifecycle
+from service.studies.calls import Mapped
+from service.studies.schemas import StudyChanges
+
+Receipt = schemas.Receipt
+
+MOST_MAPPED = 100
+_FAILED = "failed"
+_OPTIONS = set(schemas.ResultFileQuery.model_fields) - {"dry_run", "missing_value"}
+
+
+def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, Any]:
+    study, receipt = kept.study, None
+    levels = {name or "": each.levels for name, each in study.spec.interpreters().items()}
+    choices = {
+        name: {
+            "": "Choose…",
+            **{str(at): level for at, level in enumerate(own)},
+            _FAILED: "A failed test",
+        }
+        for name, own in levels.items()
+    }
+    mapped = [
+        Mapped(name or None, call, None if level == _FAILED else choices[name][level])
+        for name, call, level in _calls(form)
+        if level and level in choices.get(name, ())
+    ]
+    with form.catching(lambda fault: fault.field):
+        options = form.texts(*_OPTIONS) | {"missing_value": form.several("missing_value")}
+        query = schemas.ResultFileQuery.model_validate(options | {"dry_run": not store})
+        try:
+            receipt = from_file.report(context, study.row.id, kept.upload, query, mapped)
+        except UnknownCalls as error:
+            _ask_about(form, error)
+    if store and receipt and mapped and not context.caller.blind:
+        # So that the next file needs no mapping. A call too long to be an alias is not kept.
+        with suppress(ValidationError):
+            calls = [each.model_dump() for each in study.spec.with_calls(mapped).calls]
+            once = replace(context, idempotency_key=f"{context.idempotency_key}:calls")
+            lifecycle.patch(once, study.row.id, StudyChanges.model_validate({"calls": calls}))
+    calls_shown = [(call, name, choices.get(name, {})) for name, call, _ in _calls(form)]
+    return {"receipt": receipt, "calls": calls_shown}
+
+
+def _calls(form: Form) -> list[tuple[str, str, str]]:
+    """Each one's confounder, text and chosen level."""
+    asked = (n for n in range(MOST_MAPPED) if f"call-{n}" in form.typed)
+    return [(form[f"confounder-{n}"], form.typed[f"call-{n}"], form[f"level-{n}"]) for n in asked]
+
+
+def _ask_about(form: Form, error: UnknownCalls) -> None:
+    name, asked = error.confounder or "", [each[:2] for each in _calls(form)]
+    new = [call for call in error.calls if (name, call) not in asked]
+    for n, call in zip(range(len(asked), MOST_MAPPED), new, strict=False):
+        form.typed |= {f"confounder-{n}": name, f"call-{n}": call, f"level-{n}": ""}

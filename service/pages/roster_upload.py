@@ -1,0 +1,107 @@
+"""Choosing what each of a roster's columns is."""
+
+from collections import defaultdict
+from typing import Any
+from zlib import crc32
+
+from service.context import Context
+from service.errors import Fault, InvalidInput
+from service.pages import wording
+from service.pages.forms import Form
+from service.pages.keeping import Kept
+from service.readers.glimpse import Glimpse, glimpse
+from service.readers.header import ID_COLUMNS, ROW_NUMBERS, TableOptions
+from service.readers.roster_options import OUTCOME_COLUMNS, TREATMENT_COLUMNS
+from service.readers.source import opened
+from service.rosters import cohorts
+from service.rosters.schemas import CohortQuery, CohortReceipt
+
+Receipt = CohortReceipt
+
+# A role is the options that name the column, less their "_column".
+ROLES = {
+    "": "Not used",
+    "id": "Sample id",
+    "outcome": "Outcome",
+    "treatment": "Treatment",
+    "adjust": "Covariate",
+    "proxy": "Proxy",
+    "adjust category": "Covariate, as categories",
+    "adjust spline": "Covariate, as a curve",
+    "proxy category": "Proxy, as categories",
+    "covariate": "Stratum",
+    "time": "Follow-up time",
+    "weight": "Sampling weight",
+    "unavailable": "Sample unavailable",
+    "result": "Result already known",
+}
+_NEEDED = {
+    "id": (*ID_COLUMNS, ROW_NUMBERS),
+    "outcome": OUTCOME_COLUMNS,
+    "treatment": TREATMENT_COLUMNS,
+}
+_SINGLE = (*_NEEDED, "time", "weight", "unavailable")
+MOST_COLUMNS, ROWS_SHOWN = 2000, 4
+
+
+def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, Any]:
+    names: list[str] = []
+    view: dict[str, Any] = {"names": names, "rows": [], "roles": ROLES, "receipt": None}
+
+    def place(fault: Fault) -> str | None:
+        role = (fault.field or "").removesuffix("_column")
+        for at, name in enumerate(names):
+            if name == fault.column or role in form[f"role-{at}"].split():
+                return f"role-{at}"
+        return fault.field
+
+    with form.catching(place):
+        first = _first_rows(kept, form)
+        names += first.header.names[:MOST_COLUMNS]
+        view["rows"] = first.rows[:ROWS_SHOWN]
+        # What was chosen under another header, as on another sheet, does not carry over.
+        if form["header"] != (header := str(crc32("\n".join(names).encode()))):
+            form.typed |= {"header": header, **_guessed(first)}
+            return view
+        query = _query(form, names).model_copy(update={"dry_run": not store})
+        receipt = cohorts.put_file(context, kept.study.row.id, kept.upload, query)
+        view |= {"receipt": receipt, "groups": wording.groups(receipt.labels, receipt.outcome)}
+    return view
+
+
+def _first_rows(kept: Kept, form: Form) -> Glimpse:
+    with opened(kept.upload, form["encoding"] or None) as source:
+        row_names = {"true": True, "false": False}.get(form["row_names"])
+        return glimpse(source, TableOptions(sheet=form["sheet"] or None, row_names=row_names))
+
+
+def _guessed(first: Glimpse) -> dict[str, str]:
+    roles = dict.fromkeys(range(len(first.header.names)), "")
+    for role, usual in _NEEDED.items():
+        for at in [at for name in usual for at in first.header.matches(name)][:1]:
+            roles[at] = role
+    return {
+        f"role-{at}": role
+        for at, role in roles.items()
+        if at < MOST_COLUMNS and first.header.names[at]
+    }
+
+
+def _query(form: Form, names: list[str]) -> CohortQuery:
+    chosen = defaultdict(list)
+    for at, name in enumerate(names):
+        for role in form[f"role-{at}"].split() if form[f"role-{at}"] in ROLES else ():
+            chosen[role].append(" ".join(name.split()))
+    for role in _SINGLE:
+        if len(chosen[role]) > 1 or (role in _NEEDED and not chosen[role]):
+            raise InvalidInput.at(f"{role}_column", f"Choose one column as “{ROLES[role]}”.")
+    options: dict[str, Any] = {
+        f"{role}_column": found[0] if role in _SINGLE else found
+        for role, found in chosen.items()
+        if found
+    }
+    options |= form.texts(
+        "sheet", "encoding", "row_names", "outcome_type", "horizon", "skip_bad_rows"
+    )
+    options |= {n: form.several(n) for n in ("outcome_value", "treatment_value", "missing_value")}
+    return CohortQuery.model_validate(options | {"undrawn": "accept"})

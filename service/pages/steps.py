@@ -1,0 +1,106 @@
+"""The forms on a study's page, each put to the API's own use case."""
+
+from collections.abc import Callable
+from typing import Any
+
+from core.tables import GROUPS
+from service.access.roles import ADMINS, REPORTERS, Role
+from service.context import Context
+from service.errors import InvalidInput
+from service.pages import wording
+from service.pages.forms import Form, nested, number
+from service.results import from_json
+from service.results.schemas import Result, ResultQuery
+from service.studies import lifecycle
+from service.studies.schemas import StudyChanges
+from service.studies.study import LevelValue, Study, load
+from service.waves import ordering
+
+Step = Callable[[Context, str, Form], None]
+
+
+def order_wave(context: Context, study_id: str, form: Form) -> None:
+    ordering.order(context, study_id, ordering.WaveRequest.model_validate(form.numbers("size")))
+
+
+def cancel_wave(context: Context, study_id: str, form: Form) -> None:
+    if not (form["number"].isdecimal() and len(form["number"]) < 10):
+        raise InvalidInput.at("number", "Give a wave's number.")
+    ordering.cancel(context, study_id, int(form["number"]))
+
+
+def change(context: Context, study_id: str, form: Form) -> None:
+    """Only what differs is sent, so that the audit trail says what changed."""
+    study = _study(context, study_id)
+    given = form.texts("name", "policy") | form.numbers("budget") | aim(form, study.continuous)
+    if form["archived"]:
+        given["archived"] = form["archived"] == "true"
+    wanted = StudyChanges.model_validate(nested(given))
+    current = dict(study.spec) | {"archived": study.row.archived}
+    current["epsilon"] = None if study.spec.target else study.spec.epsilon
+    if changes := {n: value for n, value in wanted if value is not None and value != current[n]}:
+        lifecycle.patch(context, study_id, StudyChanges(**changes))
+
+
+def aim(form: Form, continuous: bool) -> dict[str, Any]:
+    """The chosen target's field. A difference of risks is typed in percentage points."""
+    if (name := form["aim"]) not in ("epsilon", "target.ratio", "target.full_cohort"):
+        return {}
+    value = number(form[name])
+    if name == "epsilon" and isinstance(value, float) and not continuous:
+        if not 0.0001 <= value <= 100:
+            raise InvalidInput.at(name, "Give from 0.0001 to 100 percentage points.")
+        value = round(value / wording.POINTS, 12)
+    return {name: value}
+
+
+def correct(context: Context, study_id: str, form: Form) -> None:
+    if not form["reason"]:
+        raise InvalidInput.at("reason", "Say why. It is kept in the ledger.")
+    result: dict[str, Any] = {"sample_id": form["sample_id"], "retraction": form["reason"]}
+    if form["change"] != "retract":
+        z = None if form["change"] == "fail" else _level(_study(context, study_id), form["z"])
+        result = {"sample_id": form["sample_id"], "z": z, "correction": form["reason"]}
+    receipt = from_json.report(context, study_id, [Result.model_validate(result)], ResultQuery())
+    if receipt.batch is None:
+        cause = "has no result to retract" if form["change"] == "retract" else "has that result"
+        raise InvalidInput.at("sample_id", f"This sample {cause}.")
+
+
+def enter_counts(context: Context, study_id: str, form: Form) -> None:
+    """For a study without a roster: how many of each group had each level, or failed."""
+    study, results = _study(context, study_id), []
+    shared = form.texts("stratum", "retraction")
+    for h, group in enumerate(GROUPS):
+        for level, z in enumerate(study.values):
+            if (count := form[name := f"{group}-{level}"]) in ("", "0"):
+                continue
+            if not (count.isdecimal() and len(count) < 13):
+                raise InvalidInput.at(name, "Give a whole number.")
+            given = {"y": h // 2, "t": h % 2, "z": z, "count": int(count)}
+            results.append(Result.model_validate(given | shared))
+    if not results:
+        raise InvalidInput.at("y0t0-0", "Fill in at least one number.")
+    from_json.report(context, study_id, results, ResultQuery())
+
+
+def _level(study: Study, text: str) -> LevelValue:
+    by_name = dict(zip(study.names.levels, study.values, strict=False))
+    return text if study.spec.measure else by_name.get(text, text)
+
+
+def _study(context: Context, study_id: str) -> Study:
+    with context.database.glance() as tx:
+        return load(tx, study_id)
+
+
+# By the last part of the form's address.
+STEPS: dict[str, tuple[Step, tuple[Role, ...]]] = {
+    "wave": (order_wave, ADMINS),
+    "cancel": (cancel_wave, ADMINS),
+    "budget": (change, ADMINS),
+    "settings": (change, ADMINS),
+    "archive": (change, ADMINS),
+    "counts": (enter_counts, ADMINS),
+    "correction": (correct, REPORTERS),
+}

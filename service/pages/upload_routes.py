@@ -1,0 +1,95 @@
+"""A file's way through the pages: sent once, looked over until it reads rightly, then confirmed."""
+
+from contextlib import nullcontext
+from types import ModuleType
+from typing import Annotated, Any
+
+from fastapi import Path, Request, Response
+
+from service.access.roles import ADMINS, REPORTERS
+from service.context import Context
+from service.pages import keeping, lab, result_upload, roster_upload
+from service.pages.forms import Form
+from service.pages.rendering import render
+from service.pages.routes import study_page
+from service.pages.routing import Sent, go_to, is_scripted, make_page_router
+from service.web.routing import Called, StudyId, terms
+
+router = make_page_router()
+
+Token = Annotated[str, Path(pattern="^[a-z0-9]{1,64}$")]
+
+
+@router.post("/studies/{id}/roster", **terms(ADMINS, file=True, gate="uploads"))
+def send_roster(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
+    return _receive(request, context, study_id, form, "roster")
+
+
+@router.post("/studies/{id}/results", **terms(REPORTERS, file=True, gate="uploads"))
+def send_results(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
+    return _receive(request, context, study_id, form, "results")
+
+
+@router.api_route(
+    "/studies/{id}/roster/{token}", methods=["GET", "POST"], **terms(ADMINS, gate="uploads")
+)
+def review_roster(
+    request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
+) -> Response:
+    return _review(request, context, study_id, token, form, "roster", roster_upload)
+
+
+@router.api_route(
+    "/studies/{id}/results/{token}", methods=["GET", "POST"], **terms(REPORTERS, gate="uploads")
+)
+def review_results(
+    request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
+) -> Response:
+    return _review(request, context, study_id, token, form, "results", result_upload)
+
+
+def _receive(request: Request, context: Context, study_id: str, form: Form, kind: str) -> Response:
+    with nullcontext() if is_scripted(request) else form.catching():
+        token = keeping.keep(context, study_id, kind, form)
+        return go_to(request, f"/studies/{study_id}/{kind}/{token}")
+    return study_page(request, context, study_id, form)
+
+
+def _review(
+    request: Request,
+    context: Context,
+    study_id: str,
+    token: str,
+    form: Form,
+    kind: str,
+    way: ModuleType,
+) -> Response:
+    """`way` has the `Receipt` of a file of this kind, and `review` to try it or to store it."""
+    here, home = f"/studies/{study_id}/{kind}/{token}", lab.home(context, study_id)
+    form.name = kind
+    action, seen = form.typed.pop("action", ""), form.typed.pop("seen", "")
+    with keeping.fetched(context, study_id, kind, token) as kept:
+        page: dict[str, Any] = {
+            "kept": kept.about,
+            "name": kept.study.spec.name,
+            "home": home,
+            "here": here,
+        }
+        if kept.about.receipt and request.method == "POST":
+            return go_to(request, here)
+        if kept.about.receipt:
+            receipt = way.Receipt.model_validate_json(kept.about.receipt)
+            return render(request, f"{kind}_upload.html", receipt=receipt, stored=True, **page)
+        if action == "discard":
+            keeping.discard(context, kept)
+            return go_to(request, home)
+        # Only what has been previewed is stored. The upload is the one thing that is done once.
+        form.typed["once"] = token
+        store = action == "confirm" and seen == form.choices_mark
+        view = way.review(form.storing_once(context), kept, form, store)
+        if store and view["receipt"]:
+            keeping.settle(context, kept, view["receipt"])
+            return go_to(request, here)
+    changed = action == "confirm" and not store
+    page |= {"form": form, "stored": False, "changed": changed}
+    return render(request, f"{kind}_upload.html", form.status, **page, **view)
