@@ -87,7 +87,7 @@ def largest_export(template: dict) -> bytes:
     """A ledger as long as an import may be."""
     entry = json.dumps(template["results"][0] | {"number": "%d", "sample_id": "S%07d"})
     entry = entry.replace('"%d"', "%d").replace(": ", ":").replace(", ", ",")
-    count = (limits.FILE_BYTES - 10_000) // len(entry % (10**6, 0) + ",")
+    count = (limits.FILE_BYTES - 10_000) // len(entry % (10**6, 10**6) + ",")
     frame = json.dumps(template | {"results": "LEDGER", "result_count": count})
     ledger = ",".join(entry % (n, n) for n in range(1, count + 1))
     return frame.replace('"LEDGER"', f"[{ledger}]").encode()

@@ -1,33 +1,26 @@
 """A lab's file, put into the study's own terms."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from sqlalchemy import Connection
 
 from core.tables import Notice, listing
 from service.context import Context
-from service.errors import Conflict, Fault, InvalidInput, UnknownCalls
+from service.errors import Conflict, Fault, InvalidInput
 from service.readers.formats import read_calls
 from service.readers.records import NO_CALL_GIVEN, NOT_FINAL, Call, CallOptions, Found, Who
 from service.readers.source import Upload, opened
 from service.results import plausibility, unlisted
 from service.results.file_account import FileAccount
+from service.results.interpreting import interpret, level_shown, measured, reports_of
 from service.results.reconcile import Report
 from service.results.recording import Batch, receive
 from service.results.schemas import Receipt, ResultFileQuery
 from service.storage import samples
-from service.storage.ledger import Reading
-from service.storage.tables import FAILED
 from service.studies.calls import Interpreter, Mapped
-from service.studies.measure import Measure, read_measure, shown, style_of
 from service.studies.study import Study, load_open
-
-# What the file says of one confounder: each sample's calls, with what they mean.
-Read = list[tuple[Call, Reading | None]]
-Readings = dict[str, Read]
 
 
 def report(
@@ -92,14 +85,14 @@ def _resolve(
     ):
         calls, measure = _usable(found, own, names, interpreter, batch, account), study.spec.measure
         part = (
-            _measured(calls, measure, interpreter)
+            measured(calls, measure, interpreter)
             if measure
-            else _interpret(calls, name, interpreter)
+            else interpret(calls, name, interpreter)
         )
         readings.append(part)
         batch.notices += () if measure else plausibility.of_genotypes(calls, interpreter)
         account.values[name if len(parts) > 1 else None] = Counter(
-            (call.text, _shown(reading, interpreter))
+            (call.text, level_shown(reading, interpreter))
             for read in part.values()
             for call, reading in read
             if reading
@@ -121,7 +114,7 @@ def _resolve(
     for sample_id in dict.fromkeys(sample_id for part in readings for sample_id in part):
         own_calls = [part.get(sample_id, []) for part in readings]
         blank = Report(Fault(""), sample_id, batch.roster[sample_id].cell, None)
-        reports = _reports(study, own_calls, blank, conflicts, account)
+        reports = reports_of(study, own_calls, blank, conflicts, account)
         batch.reports += [
             r if r.retraction else r._replace(correction=query.correction or r.correction)
             for r in reports
@@ -178,84 +171,3 @@ def _usable(
     if not options.measured:
         batch.notices += unlisted.only_variants(found, usable, len(lost), interpreter)
     return usable
-
-
-def _shown(reading: Reading, interpreter: Interpreter) -> str | float | None:
-    if reading.level == FAILED:
-        return None
-    return shown(reading.measure) if reading.measure else interpreter.levels[reading.level]
-
-
-def _interpret(calls: list[Call], confounder: str | None, interpreter: Interpreter) -> Readings:
-    readings: Readings = defaultdict(list)
-    unknown, level_of = [], cache(interpreter.level)
-    for call in calls:
-        level = level_of(call.spellings, call.zygosity) if call.spellings else FAILED
-        if call.action == "retraction" and not call.spellings:
-            level = None
-        elif level is None:
-            unknown.append(call)
-        readings[call.sample_id].append((call, None if level is None else Reading(level)))
-    if unknown:
-        values = list(dict.fromkeys(call.spellings[0] for call in unknown))
-        error = UnknownCalls(
-            f"The file has calls that the study cannot map: {listing([*map(repr, values)], 20)}. "
-            f"Its levels are {listing([*map(repr, interpreter.levels)])}. Set aliases or a coding "
-            "in the study's `calls`.",
-            [_fault(call, f"Unknown call {call.spellings[0]!r}.") for call in unknown],
-        )
-        error.confounder, error.calls = confounder, values
-        raise error
-    return readings
-
-
-def _measured(calls: list[Call], measure: Measure, interpreter: Interpreter) -> Readings:
-    readings: Readings = defaultdict(list)
-    faults, style = [], style_of(call.spellings[0] for call in calls)
-    for call in calls:
-        try:
-            reading = read_measure(measure, interpreter, call.spellings[0], style)
-            readings[call.sample_id].append((call, reading))
-        except ValueError as error:
-            faults.append(_fault(call, str(error)))
-    if faults:
-        raise InvalidInput.listing(faults)
-    return readings
-
-
-def _reports(
-    study: Study, readings: list[Read], blank: Report, conflicts: list[Fault], account: FileAccount
-) -> list[Report]:
-    """One sample's retractions, then its result. The order of the file's rows plays no part."""
-    reports, said = [], [each for part in readings for each in part]
-    for call, reading in said:
-        if call.action == "retraction":
-            own = reading if len(readings) == 1 else None
-            reports.append(blank._replace(place=_fault(call), reading=own, retraction=call.reason))
-            account.reported.append((call, reports[-1], True))
-    chosen = [_standing_call(part, conflicts) for part in readings]
-    if calls := [each[0] for each in chosen if each]:
-        parts = [each[1] if each else Reading(FAILED) for each in chosen]
-        whole = parts[0]._replace(level=study.level_of([part.level for part in parts]))
-        reason = next((call.reason for call in calls if call.action == "correction"), None)
-        reports.append(blank._replace(place=_fault(calls[0]), reading=whole, correction=reason))
-        results = [call for call, _ in said if call.action != "retraction"]
-        account.reported += [(call, reports[-1], call in calls) for call in results]
-    return reports
-
-
-def _standing_call(part: Read, conflicts: list[Fault]) -> tuple[Call, Reading] | None:
-    """A sample's calls must agree, but a replicate well that failed yields to one that did not."""
-    live = [(call, z) for call, z in part if call.action != "retraction" and z is not None]
-    live = [each for each in live if each[1].level != FAILED] or live
-    live.sort(key=lambda each: each[0].action != "correction")
-    for call, reading in live[1:]:
-        if reading != live[0][1]:
-            both = f"{live[0][0].spellings[0]!r} and {call.spellings[0]!r}"
-            conflicts.append(_fault(call, f"Sample {call.sample_id!r} has two calls, {both}."))
-            break
-    return live[0] if live else None
-
-
-def _fault(call: Call, message: str = "") -> Fault:
-    return replace(call.place, message=message) if message else call.place

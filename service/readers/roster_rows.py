@@ -1,0 +1,225 @@
+"""A roster's rows, taken one by one into arrays so that millions fit."""
+
+from array import array
+from dataclasses import dataclass, field
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service import limits
+from service.errors import Fault, InvalidInput, TooLarge
+from service.readers.account import EMPTY, REPEATED_HEADER, Account
+from service.readers.allele_pairs import call_columns
+from service.readers.cells import Rows
+from service.readers.header import ID_COLUMNS
+from service.readers.roster_columns import Coding, Stratifier
+from service.readers.roster_options import (
+    OUTCOME_COLUMNS,
+    TREATMENT_COLUMNS,
+    RosterOptions,
+)
+from service.readers.table import Table
+from service.readers.values import (
+    MISSING,
+    ROUNDED_ID,
+    SPREADSHEET_ERRORS,
+    binary,
+    identifier,
+    is_rounded,
+    plain,
+)
+from service.readers.workbook import TOO_MANY_ROWS
+
+_PIECE = 50_000
+_REMEMBERED = 100_000
+_NO_IDS = (
+    MISSING | {"NA", "N/A", "#N/A", "NaN", "NULL"} | {each.upper() for each in SPREADSHEET_ERRORS}
+)
+LEAVE_OUT = "To leave such rows out, pass skip_bad_rows=true."
+# One number holds a row's cell, and which of the values seen its outcome and treatment have.
+PLACES = 128
+
+
+@dataclass
+class _Faults:
+    """The first few, and how many there are."""
+
+    first: list[Fault] = field(default_factory=list)
+    total: int = 0
+
+    def add(self, message: str, row: int, column: str | None) -> None:
+        self.total += 1
+        if len(self.first) < limits.ERRORS_LISTED:
+            self.first.append(Fault(message, row=row, column=column))
+
+
+class RosterRows:
+    def __init__(self, table: Table, options: RosterOptions, account: Account) -> None:
+        header, self.account = table.header, account
+        self.header, self.names, self.options = header, header.names, options
+        self.sample = header.index(options.id_column, ID_COLUMNS)
+        self.columns = [
+            header.index(options.outcome_column, OUTCOME_COLUMNS),
+            header.index(options.treatment_column, TREATMENT_COLUMNS),
+            *map(header.index, options.covariate_column),
+        ]
+        self.quantities = options.quantities(header)
+        own = [
+            self.sample,
+            *self.columns,
+            *(at for n, (at, _) in self.quantities.items() if n != "outcome"),
+        ]
+        if len(set(own)) < len(own):
+            raise InvalidInput.at(
+                "body",
+                "Id, outcome, treatment, time, weight and strata each need their own column.",
+            )
+        self.outcome = Coding("outcome", self.names[self.columns[0]], options.outcome_value)
+        self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
+        coded = options.coded_missing
+        self.covariates = options.covariates(header, {self.sample, *self.columns[:2]})
+        self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
+        self.missing = [each.missing | coded for each in (self.outcome, self.treatment)]
+        self.missing += [MISSING | SPREADSHEET_ERRORS | coded] * len(options.covariate_column)
+        self.stratifier = Stratifier(options.covariate_column)
+        self.results = self._result_columns(table)
+        self.unavailable_column = header.find(options.unavailable_column)
+        self.no_result = [each.missing | coded for each in options.words]
+        self.used = self._used()
+        if "outcome" in self.quantities:
+            self.columns[0], self.missing[0] = self.columns[1], self.missing[1]
+        self.cut: list[tuple[str, ...]] = []  # the covariates of the rows not yet packed
+        self.pieces: list[NDArray[Any]] = []
+        self.hashes, self.numbers, self.cells = array("q"), array("i"), array("i")
+        self.unavailable = array("i")
+        self.known: dict[int, tuple[Fault, list[str]]] = {}
+        self.originals: list[int] = []  # for each row that repeats an id, the first with it
+        self.fatal, self.incomplete, self.repeated = _Faults(), _Faults(), _Faults()
+
+    def _result_columns(self, table: Table) -> list[tuple[int, ...]]:
+        places, width = [self.header.index(n) for n in self.options.result_column], len(self.names)
+        first = [row + [""] * (width - len(row)) for row in table.first] if places else []
+        taken = {self.sample, *self.columns, *places, *(at for at, _ in self.whole)}
+        return [
+            call_columns(self.header, first, at, words, taken=taken)
+            for at, words in zip(places, self.options.words, strict=False)
+        ]
+
+    def _used(self) -> dict[str, list[int]]:
+        used = {"id": [self.sample], "outcome": self.columns[:1], "treatment": self.columns[1:2]}
+        used |= {name: [at] for name, (at, _) in self.quantities.items()}
+        used |= {"stratum": self.columns[2:], "result": [*chain(*self.results)]}
+        for role in ("adjust", "proxy"):
+            used[role] = [at for at, column in self.covariates if column.role == role]
+        return used | {"unavailable": [at for at in [self.unavailable_column] if at is not None]}
+
+    def take(self, rows: Rows) -> None:
+        """The loop that runs millions of times: an ordinary row calls no method."""
+        width, sample, describing = len(self.names), self.sample, itemgetter(*self.columns)
+        has_extras = bool(self.results) or self.unavailable_column is not None
+        # Two indexes at least, so that it always gives a tuple.
+        cut = itemgetter(*(at for at, _ in self.whole), sample, sample) if self.whole else None
+        piece = 5 * _PIECE // max(len(self.whole), 5)
+        remembered: dict[tuple[str, ...], int] = {}
+        ids: list[str] = []
+        total = 0
+        for number, row in rows:
+            total += 1
+            if len(row) != width and not self._fit(number, row):
+                continue
+            sample_id, values = identifier(row[sample]), describing(row)
+            too_long = len(sample_id) > limits.NAME_LENGTH
+            if too_long or sample_id in _NO_IDS or not sample_id.isprintable():
+                self._refuse_id(number, row, sample_id)
+                continue
+            if "E+" in sample_id and is_rounded(sample_id):
+                self.fatal.add(ROUNDED_ID, number, self.names[sample])
+            cell = remembered.get(values)
+            if cell is None:
+                if self.header.repeated_by(number, row, sample):
+                    self.account.passed[REPEATED_HEADER] += 1
+                    continue
+                if (cell := self._cell(number, values)) is None:
+                    continue
+                if len(remembered) < _REMEMBERED:
+                    remembered[values] = cell
+            if has_extras:
+                self._extras(number, row)
+            if cut:
+                self.cut.append(cut(row))
+            ids.append(sample_id)
+            self.numbers.append(number)
+            self.cells.append(cell)
+            if len(ids) == piece:
+                self._pack(ids)
+        self._pack(ids)
+        self.account.total = total
+
+    def _pack(self, ids: list[str]) -> None:
+        if len(self.numbers) > limits.ROWS:
+            raise TooLarge(TOO_MANY_ROWS)
+        self.hashes.extend(map(hash, ids))
+        self.pieces.append(np.array(ids, dtype=np.dtypes.StringDType()))
+        ids.clear()
+        for (_, column), cells in zip(self.whole, zip(*self.cut, strict=True), strict=False):
+            column.take(cells)
+        self.cut.clear()
+
+    def _fit(self, number: int, row: list[str]) -> bool:
+        if any(cell.strip() for cell in row[len(self.names) :]):
+            message = "More cells than the header has. Quote any value that holds the separator."
+            self.fatal.add(message, number, None)
+            return False
+        row += [""] * (len(self.names) - len(row))
+        return True
+
+    def _refuse_id(self, number: int, row: list[str], sample_id: str) -> None:
+        if self.header.repeated_by(number, row, self.sample):
+            self.account.passed[REPEATED_HEADER] += 1
+        elif sample_id not in _NO_IDS:
+            message = f"An id is up to {limits.NAME_LENGTH} printable characters."
+            self.fatal.add(message, number, self.names[self.sample])
+        elif any(cell.strip() for cell in row):
+            self.incomplete.add(f"The id is missing. {LEAVE_OUT}", number, self.names[self.sample])
+        else:
+            self.account.passed[EMPTY] += 1
+
+    def _cell(self, number: int, values: tuple[str, ...]) -> int | None:
+        for column, value, missing in zip(self.columns, values, self.missing, strict=True):
+            if plain(value) in missing:
+                self.incomplete.add(
+                    f"The value is missing. {LEAVE_OUT}", number, self.names[column]
+                )
+                return None
+        y = 0 if "outcome" in self.quantities else self.outcome.read(number, values[0])
+        t = self.treatment.read(number, values[1])
+        if y is None or t is None:
+            return None
+        cell = 4 * self.stratifier.read(values[2:]) + 2 * y + t
+        return (cell * PLACES + self.outcome.place(values[0])) * PLACES + self.treatment.place(
+            values[1]
+        )
+
+    def _extras(self, number: int, row: list[str]) -> None:
+        index, results = len(self.numbers), []
+        for columns, missing in zip(self.results, self.no_result, strict=False):
+            parts = [row[at].strip() for at in columns]
+            unread = parts in (["0", "0"], ["-", "-"]) or not missing.isdisjoint(map(plain, parts))
+            results.append("" if unread else "/".join(parts))
+        if any(results):
+            if len(self.known) == limits.RESULTS_IN_BATCH:
+                raise TooLarge(f"A roster may hold {limits.RESULTS_IN_BATCH:,} known results.")
+            self.known[index] = (
+                Fault("", row=number, column=self.names[self.results[0][0]]),
+                results,
+            )
+        if self.unavailable_column is not None and (mark := row[self.unavailable_column].strip()):
+            if binary(mark):
+                self.unavailable.append(index)
+            elif binary(mark) is None:
+                self.fatal.add(
+                    "Write yes, no or nothing.", number, self.names[self.unavailable_column]
+                )
