@@ -45,7 +45,7 @@ def batches(kind: str) -> None:
 def reads(kind: str) -> None:
     with scratch_database(kind) as url, Server(url) as server, server.client() as client:
         estimate = partial(client.get, f"{tested_study(client)}/estimate")
-        for stored, more in ((10, 9), (10_000, 9990)):
+        for stored, more in ((10, 9), (2000, 1990)):
             for _ in range(more):
                 send(client, f"{new_study(client, counts=COUNTS)}/results").raise_for_status()
             print(f"  estimate with {stored:,} studies stored: {medians([estimate], 60)[0]:.0f} ms")

@@ -31,8 +31,7 @@ class Database:
         connect_args: dict[str, Any] = {"timeout": PATIENCE_SECONDS}
         if not self.is_sqlite:
             connect_args = {"connect_timeout": PATIENCE_SECONDS, "tcp_user_timeout": 15_000}
-            # Behind a pooler each transaction may get another backend, so none may hold state.
-            connect_args |= {"prepare_threshold": None, "client_encoding": "utf8"}
+            connect_args["client_encoding"] = "utf8"
         try:
             self.engine = create_engine(
                 self.url,
@@ -52,6 +51,7 @@ class Database:
         if self.is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
         else:
+            event.listen(self.engine, "connect", self._configure_postgresql)
             event.listen(self.engine, "handle_error", _on_postgresql_error)
 
     @property
@@ -60,6 +60,14 @@ class Database:
         if self.is_sqlite:
             return str(Path(self.url.database or "").resolve())
         return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+    def _configure_postgresql(self, connection: Any, _: Any) -> None:
+        """A pooler makes up the backend's id, and may give each transaction another backend."""
+        with self._watchdog.within(BEGIN_SECONDS, connection.fileno()):
+            [backend] = connection.execute("SELECT pg_backend_pid()").fetchone()
+            connection.commit()
+        if backend != connection.info.backend_pid:
+            connection.prepare_threshold = None
 
     def glance(self) -> AbstractContextManager[Connection]:
         """For a single query, which on SQLite needs no transaction."""
