@@ -35,7 +35,7 @@ from service.readers.records import Vocabulary
 from service.readers.roster_options import RosterOptions
 from service.readers.source import Upload, opened
 
-WAVES, STUDIES = 3, 400
+WAVES, STUDIES = 3, 1600
 
 
 @dataclass(frozen=True)

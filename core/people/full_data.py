@@ -24,6 +24,7 @@ Adjustment = Literal["regression", "doubly_robust"]
 LEAST_CHANCE = 0.025
 # A large cohort's fit starts from that of so many of its people.
 WARM_UP = 10_000
+# One straight step would be 1% less noisy, but biased where Z is badly predicted or rare.
 CORRECTING_STEPS = 3
 
 
