@@ -39,7 +39,8 @@ def _before_z(study: Study, estimate: StudyEstimate) -> list[Row]:
     rows, shares = [Row("Unadjusted", estimate.unadjusted)], study.design.cohort.shares
     adjusted = any(each["role"] == "adjust" for each in (study.row.people or {}).get("columns", ()))
     if (found := estimate.adjusted_for_covariates) and (adjusted or estimate.strata):
-        rows.append(Row("Adjusted for the covariates", found.estimate, found.interval))
+        name = "covariates" if adjusted else "strata"
+        rows.append(Row(f"Adjusted for the {name}", found.estimate, found.interval))
     elif estimate.strata and by_arm(shares).all():
         risks = shares[:, 2:] / by_arm(shares)
         rows.append(

@@ -76,6 +76,7 @@ class Form:
                 if name := place(fault) or self._field_of(fault):
                     message = str(replace(fault, field=None))
                     self.errors.setdefault(name, []).append(message)
+                if name or (fault.field or "").startswith(("body", "results[")):
                     self.summary = self.summary.removeprefix(f"{fault.field}: ")
 
     def _field_of(self, fault: Fault) -> str | None:

@@ -20,7 +20,13 @@ def of_study(context: Context, study_id: str) -> dict[str, Any]:
     with context.database.read() as tx:
         study = load(tx, study_id)
         work = pick_lists.work_of(tx, study)
-    return {"id": study_id, "work": work, "has_roster": study.row.has_roster, **choices(study)}
+    return {
+        "id": study_id,
+        "work": work,
+        "has_roster": study.row.has_roster,
+        "archived": study.row.archived,
+        **choices(study),
+    }
 
 
 def choices(study: Study) -> dict[str, Any]:

@@ -37,13 +37,19 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
         "failed": tests.failed,
         "at_lab": tests.at_lab,
     }
+    lines = _wave_lines(rows, orders)
+    void = tuple(f"wave {w['number']}," for w in lines if w["cancelled"] == w["ordered"])
     points = [point for point in replaying() if point.ate is not None]
     return {
         **basics,
         "estimate": estimate,
         "columns": (study.row.people or {}).get("columns", []),
-        "waves": _wave_lines(rows, orders),
-        "ways": _ways(ordered, study),
+        "waves": lines,
+        "ways": _ways([d for d in ordered if not d.startswith(void)], study),
+        "stratum_choices": {
+            name: f"{name}: {', '.join(map(wording.whole, at_lab))}"
+            for name, at_lab in zip(study.names.strata, tests.at_lab, strict=False)
+        },
         "undrawn": stands.undrawn,
         "unlimited": cohort.unlimited,
         "tests": {
@@ -62,6 +68,7 @@ def _basics(study: Study) -> dict[str, Any]:
         "spec": study.spec,
         "row": study.row,
         "strata": study.names.strata,
+        "confounders": [each.name for each in study.spec.confounders or ()],
         "outcome": study.outcome,
         "continuous": study.continuous,
         "unit": wording.Unit.of(study.outcome),

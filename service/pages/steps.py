@@ -1,6 +1,7 @@
 """The forms on a study's page, each put to the API's own use case."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from core.tables import GROUPS
@@ -61,7 +62,8 @@ def correct(context: Context, study_id: str, form: Form) -> None:
     if form["change"] != "retract":
         z = None if form["change"] == "fail" else _level(_study(context, study_id), form["z"])
         result = {"sample_id": form["sample_id"], "z": z, "correction": form["reason"]}
-    receipt = from_json.report(context, study_id, [Result.model_validate(result)], ResultQuery())
+    query = ResultQuery(undrawn="accept" if form["undrawn"] else "refuse")
+    receipt = from_json.report(context, study_id, [Result.model_validate(result)], query)
     if receipt.batch is None:
         cause = "has no result to retract" if form["change"] == "retract" else "has that result"
         raise InvalidInput.at("sample_id", f"This sample {cause}.")
@@ -69,7 +71,7 @@ def correct(context: Context, study_id: str, form: Form) -> None:
 
 def enter_counts(context: Context, study_id: str, form: Form) -> None:
     """For a study without a roster: how many of each group had each level, or failed."""
-    study, results = _study(context, study_id), []
+    study, results = _study(context, study_id), {}
     shared = form.texts("stratum", "retraction")
     for h, group in enumerate(GROUPS):
         for level, z in enumerate(study.values):
@@ -78,13 +80,34 @@ def enter_counts(context: Context, study_id: str, form: Form) -> None:
             if not (count.isdecimal() and len(count) < 13):
                 raise InvalidInput.at(name, "Give a whole number.")
             given = {"y": h // 2, "t": h % 2, "z": z, "count": int(count)}
-            results.append(Result.model_validate(given | shared))
+            results[name] = Result.model_validate(given | shared)
     if not results:
         raise InvalidInput.at("y0t0-0", "Fill in at least one number.")
-    from_json.report(context, study_id, results, ResultQuery())
+    try:
+        from_json.report(context, study_id, list(results.values()), ResultQuery())
+    except InvalidInput as error:
+        cells = {f"results[{index}]": name for index, name in enumerate(results)}
+        faults = [
+            replace(each, field=cells.get(each.field or "", each.field)) for each in error.faults
+        ]
+        raise InvalidInput.listing(faults, error.total) from None
+
+
+def forget_call(context: Context, study_id: str, form: Form) -> None:
+    """Take back what a call was mapped to, so that the next file with it asks again."""
+    call, maps = form.typed.get("call"), []
+    for each in _study(context, study_id).spec.calls:
+        if (each.confounder or "") == form["confounder"]:
+            aliases = {name: level for name, level in each.aliases.items() if name != call}
+            no_calls = [name for name in each.no_calls if name != call]
+            each = each.model_copy(update={"aliases": aliases, "no_calls": no_calls})
+        maps.append(each)
+    lifecycle.patch(context, study_id, StudyChanges(calls=maps))
 
 
 def _level(study: Study, text: str) -> LevelValue:
+    if not text:
+        raise InvalidInput.at("z", "Give the new result.")
     by_name = dict(zip(study.names.levels, study.values, strict=False))
     return text if study.spec.measure else by_name.get(text, text)
 
@@ -101,6 +124,7 @@ STEPS: dict[str, tuple[Step, tuple[Role, ...]]] = {
     "budget": (change, ADMINS),
     "settings": (change, ADMINS),
     "archive": (change, ADMINS),
+    "forget": (forget_call, ADMINS),
     "counts": (enter_counts, ADMINS),
     "correction": (correct, REPORTERS),
 }

@@ -75,6 +75,7 @@ def _review(
             "home": home,
             "here": here,
         }
+        page["margin"] = kept.study.spec.own_margin
         if kept.about.receipt and request.method == "POST":
             return go_to(request, here)
         if kept.about.receipt:

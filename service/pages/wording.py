@@ -29,6 +29,7 @@ _BEFORE_A_DIFFERENCE = "±|standard error, |implies |an effect of |differ by |mo
 _API_WORDS = {
     r'"target": \{"full_cohort": ([\d.]+)\}': r"an interval \1 times as wide as with all tested",
     r'"target": \{"ratio": ([\d.]+)\}': r"a risk ratio within ×/÷ \1",
+    r'To go on with it, PATCH \{"archived": false\}': "Restore it first",
     "smaller epsilon": "smaller margin",
     "`([^`]*)`": r"“\1”",
 }
@@ -75,10 +76,10 @@ def for_people(message: str, names: Mapping[str, str] = GROUPS, unit: Unit | Non
     """A message of the API, without its codes for groups and targets, and in the page's unit."""
     for pattern, words in _API_WORDS.items():
         message = re.sub(pattern, words, message)
-    if unit and unit.scale == POINTS:
+    if unit:
         message = re.sub(
             f"({_BEFORE_A_DIFFERENCE}){_FIGURE}",
-            lambda found: f"{found[1]}{POINTS * float(found[2]):.4g} {unit.name}",
+            lambda found: f"{found[1]}{unit.scale * float(found[2]):.6g} {unit.name}",
             message,
         )
         message = (

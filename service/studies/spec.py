@@ -45,14 +45,18 @@ class StudySpec(PlanFields):
         """Refuse what makes no sense for the cohort's kind of outcome, and fill in its default."""
         kind = outcome.type if outcome else "binary"
         if kind != "binary" and self.outcome_prevalence:
-            raise InvalidInput.at("outcome_prevalence", "It is for a yes or no. Use weight_column.")
+            raise InvalidInput.at(
+                "outcome_prevalence",
+                "The study's risk in the population is for a yes or no. Start a study without it, "
+                "and give the roster a weight_column.",
+            )
         if kind != "continuous":
             if self.epsilon > 1:
                 raise InvalidInput.at("epsilon", "For a difference of risks it is at most 1.")
             return self
         if self.target and self.target.ratio:
             raise InvalidInput.at("target.ratio", "A continuous outcome has no risk ratio.")
-        if self.target or "epsilon" in self.model_fields_set:
+        if self.target or self.own_margin:
             return self
         return self.model_copy(update={"target": Target(full_cohort=1.1)})
 
@@ -62,6 +66,11 @@ class StudySpec(PlanFields):
             raise InvalidInput.at(
                 "measure", "A measure needs a roster, not counts. PUT one as the cohort."
             )
+
+    @property
+    def own_margin(self) -> float | None:
+        """The epsilon, if it is the target and was given rather than the default."""
+        return self.epsilon if "epsilon" in self.model_fields_set and not self.target else None
 
     @property
     def has_cohort(self) -> bool:

@@ -68,6 +68,14 @@ def test_an_error_stands_beside_its_field_and_loses_nothing(api):
     page = api.post(f"/studies/{study.id}/wave", data={"size": "77"})
     assert (page.status_code, 'value="77"' in page.text) == (409, True)
     assert re.search('id="wave-size-error">50 tests are left', page.text)
+    page = api.post(f"/studies/{study.id}/counts", data={"y0t0-0": "5", "y1t1-1": "500"})
+    assert 'id="counts-y1t1-1-error"' in page.text
+
+
+def test_a_margin_typed_in_points_is_questioned_once_the_outcome_is_a_quantity(api):
+    review = send(api, Study(api, epsilon=0.02), "roster", ROSTER)
+    roles = ROLES | {"role-1": "", "role-3": "outcome", "outcome_type": "continuous"}
+    assert "±0.02 units of age" in api.post(review, data=hidden(api.get(review)) | roles).text
 
 
 def test_each_step_sent_twice_is_stored_once(api):
@@ -146,6 +154,9 @@ def test_unknown_calls_are_mapped_there_and_then(fresh, database, role, remember
     fresh.headers["Authorization"] = admin
     assert study.standing() == {one: "present", three: None}
     assert {k: v for each in study.get()["calls"] for k, v in each["aliases"].items()} == remembered
+    assert ("Forget “Pos”" in fresh.get(f"/studies/{study.id}").text) == bool(remembered)
+    assert fresh.post(f"/studies/{study.id}/forget", data={"call": "Pos"}).status_code == 303
+    assert "“Pos” means" in fresh.get(send(fresh, study, "results", f"id,call\n{one},Pos")).text
 
 
 def test_a_lab_lists_its_work_across_studies(fresh, database):

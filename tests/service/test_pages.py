@@ -128,3 +128,17 @@ def test_the_planner_sets_scenarios_side_by_side(stateless):
     page = stateless.get("/planner", params={"target": "ratio", "epsilon": 1.4}).text
     row = page.split("Common, strong")[1].split("</tr>")[0]
     assert "".join(f'<td class="strong">{budget:,}</td>' for budget in budgets) in row
+
+
+def test_methods_tells_only_of_what_was_done(api):
+    def methods():
+        return " ".join(api.get(f"/studies/{study.id}").text.split("Methods")[1].split())
+
+    study = Study.with_roster(api, per_group=3, policy="adaptive")
+    assert not re.search("was measured|was estimated|were ordered|assumes", methods())
+    ok(study.wave(4), 201)
+    ok(study.cancel(1))
+    ok(study.patch(policy="usp"))
+    ok(study.send(*({"sample_id": s, "z": "absent"} for s in ok(study.wave(12), 201)["samples"])))
+    assert "in 1 wave: by the Uniform (USP) policy." in methods()
+    assert "drawn at random" not in methods()
