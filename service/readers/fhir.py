@@ -39,8 +39,7 @@ class _Said(NamedTuple):
 
     @property
     def tested(self) -> tuple[bool, frozenset[str]]:
-        names = self.finding.names
-        return self.finding.is_genotype, names(of_gene=True) | names(of_gene=False)
+        return self.finding.is_genotype, self.finding.all_names
 
 
 def recognises(source: Source) -> bool:

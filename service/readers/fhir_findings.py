@@ -87,6 +87,10 @@ class Finding(NamedTuple):
         parts = (names for code, names in self.markers if (code == GENE) == of_gene)
         return frozenset(plain(name) for names in parts for name in names)
 
+    @property
+    def all_names(self) -> frozenset[str]:
+        return self.names(of_gene=True) | self.names(of_gene=False)
+
     def concerns(self, marker: str, site: Site | None) -> bool:
         if plain(marker) in map(plain, self.codes):
             return True
@@ -96,9 +100,7 @@ class Finding(NamedTuple):
             return self.is_genetic and change(0, site.ref, site.alt) == change(
                 0, self.ref, self.alt
             )
-        return self.is_genetic and plain(marker) in self.names(of_gene=True) | self.names(
-            of_gene=False
-        )
+        return self.is_genetic and plain(marker) in self.all_names
 
     def meaning(self, alleles: tuple[str, ...]) -> Meaning:
         """`alleles` are the study's reference and variant, if it names them as bases."""
