@@ -13,6 +13,7 @@ from service.studies.analysts.common import Moment
 from service.studies.schemas import EstimateQuery
 from service.studies.study import Study, load
 
+_VERSION = version("deconfound")
 _WAVE_FIGURES = "ordered", "reported", "cancelled", "outstanding"
 
 
@@ -74,7 +75,7 @@ def _basics(study: Study) -> dict[str, Any]:
         "unit": wording.Unit.of(study.outcome),
         "groups": wording.groups(study.spec.labels, study.outcome),
         "today": now().date(),
-        "version": version("deconfound"),
+        "version": _VERSION,
     }
 
 

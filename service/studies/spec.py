@@ -1,6 +1,6 @@
 """What defines a study. It is stored as JSON, so a released field must stay readable."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field
@@ -88,8 +88,10 @@ class StudySpec(PlanFields):
         fixed = self.confounders or self.measure
         return self if fixed else self.model_copy(update={"levels": list(names.levels)})
 
-    def with_calls(self, mapped: Iterable[Mapped]) -> Self:
+    def with_calls(self, mapped: Sequence[Mapped]) -> Self:
         """With these further aliases, and words for a failed test."""
+        if not mapped:
+            return self
         maps = {name: each.mapping for name, each in self.interpreters().items()}
         for confounder, call, level in mapped:
             if (own := maps.get(confounder)) is None:
