@@ -131,7 +131,8 @@ class _Reading:
             self._check(place, who, cells)
         call = Call(self.found.total, place, who, ("/".join(parts),), skip=skip)
         if layout.mutations:
-            if layout.filter and (cause := failing(cells[layout.filter], words.pass_filters)):
+            filters = "" if layout.filter is None else cells[layout.filter]
+            if cause := failing(filters, words.pass_filters):
                 return call._replace(spellings=(), written=cause)
             spellings, zygosity = maf.meaning(parts[0], words)
             return call._replace(spellings=spellings, zygosity=zygosity, written=parts[0])

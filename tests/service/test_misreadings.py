@@ -349,6 +349,14 @@ def test_a_maf_gives_carriers_and_non_carriers_and_accounts_for_each_row(api):
     assert study.standing()["D"] == "yes"
 
 
+def test_a_mafs_filter_counts_in_the_first_column_too(api):
+    rows = [line.split("\t") for line in MAF.splitlines()]
+    moved = "\n".join("\t".join([row[-1], *row[:-1]]) for row in rows)
+    study = ordered(api, CARRIER)
+    ok(study.upload(moved, **UNLISTED))
+    assert study.standing() == {"A": "yes", "B": "no", "C": "no", "D": None}
+
+
 def test_half_a_call_can_make_a_carrier(api):
     study = ordered(api, CARRIER)
     ok(study.upload(vcf("2 5 m1 C T . . . GT 1/. ./0 0/0 ./.")))
