@@ -15,7 +15,6 @@ import httpx
 import numpy as np
 
 from benchmarks.coverage import families
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import new_study
 from core.advice.stopping import accuracy_shown, look_ahead
 from core.design import Design, Tests
@@ -25,6 +24,7 @@ from core.planning.simulation import reveal
 from core.policies import allocate
 from core.tables import GROUPS, Cohort, Floats, Names, repeated
 from service.analysis.plans import PlanRequest
+from tests.servers import Server, scratch_database
 
 WAVES, SHORT = 4, 0.6
 TABLES, STUDIES = 30, 1000

@@ -18,7 +18,6 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks import cohorts
-from benchmarks.lab import Lab
 from core.advice import undrawn
 from core.advice.stopping import accuracy_reached, meets_target
 from core.design import Design, Tests
@@ -33,6 +32,7 @@ from service.readers.rosters.options import RosterOptions
 from service.readers.source import Upload, opened
 from service.rosters.outcomes import Settled, settle
 from service.wording.voices import API
+from tests.simulated.lab import Lab
 
 Rng = np.random.Generator
 SIZES, MEASURED, FOLLOWED, KNOWN = (30, 100, 300, 2000, 8000), 300, 50, 40

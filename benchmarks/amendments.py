@@ -10,45 +10,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import expit
 
-from benchmarks.amended_lab import AmendedLab, Roster
 from benchmarks.untidy import Found, described
+from tests.simulated.amended_lab import AmendedLab, Population, Roster, amended
 
 STUDIES, UNTIDY_STUDIES, FIRST, WAVE = 500, 200, 3000, 200
 POLICIES = "adaptive", "owsp", "adaptive", "usp", "adaptive", "nsp"
 
 
-class Population:
-    """`first` people, and half as many who are `late`, among whom Z is commoner and acts on
-    treatment the other way. `died` depends on treatment alone."""
-
-    def __init__(self, first: int, rng: np.random.Generator) -> None:
-        size = first * 3 // 2
-        self.late, age = np.arange(size) >= first, rng.normal(size=size)
-        z = rng.random(size) < expit(-0.9 + 0.3 * age + 0.9 * self.late)
-        t = rng.random(size) < expit(-0.7 + 0.5 * age + np.where(self.late, -1.5, 1.1) * (z - 0.3))
-        untreated = -1.4 + 0.6 * age + 1.3 * (z - 0.3)
-        y = rng.random(size) < expit(untreated + 0.4 * t)
-        died = rng.random(size) < expit(-1.8 - 0.3 * t)
-        on_death = np.full(size, expit(-2.1) - expit(-1.8))
-        self.effect = expit(untreated + 0.4) - expit(untreated), on_death
-        self.luck = rng.random(size)
-        self.first = Roster(y, t, age, 1.0 * z, ~self.late)
-        self.grown = replace(self.first, listed=np.ones(size, dtype=bool))
-        self.older = replace(self.first, listed=~self.late & (age > 0))
-        self.second = replace(self.first, y=died)
-        self.by_intake = replace(self.grown, stratum=1 * self.late)
-
-
 Story = Callable[[Population, Callable], AmendedLab]
-
-
-def amended(lab: AmendedLab, roster: Roster, *waves: int) -> AmendedLab:
-    lab.amend(roster)
-    for size in waves:
-        lab.report(lab.order(size))
-    return lab
 
 
 def treatment_reversed(p: Population, start: Callable) -> AmendedLab:

@@ -21,9 +21,6 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Cohort, counted
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import milliseconds, new_study
 from core.design import Tests
 from core.people.cohort import People, in_order
@@ -34,6 +31,9 @@ from service.readers.records import Vocabulary
 from service.readers.rosters import roster
 from service.readers.rosters.options import RosterOptions
 from service.readers.source import Upload, opened
+from tests.servers import Server, scratch_database
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Cohort, counted
 
 WAVES, STUDIES = 3, 1600
 

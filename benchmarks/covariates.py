@@ -12,8 +12,8 @@ import httpx
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.servers import DATABASES, Server, scratch_database
 from benchmarks.timing import medians, milliseconds, new_study, tested_study
+from tests.servers import DATABASES, Server, scratch_database
 
 COLUMNS = [f"x{n}" for n in range(20)]
 

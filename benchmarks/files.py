@@ -3,8 +3,8 @@
 import json
 from functools import partial
 
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import milliseconds, new_study
+from tests.servers import Server, scratch_database
 
 SAMPLES, GENES = 27_000, 4
 

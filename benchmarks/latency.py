@@ -3,8 +3,8 @@
 from functools import partial
 
 from benchmarks import bare
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import COUNTS, REVEALED, medians, milliseconds, tested_study
+from tests.servers import Server, scratch_database
 
 HUGE = dict.fromkeys(COUNTS, 10**12)
 

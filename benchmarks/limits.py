@@ -23,9 +23,9 @@ from functools import partial
 import httpx
 import numpy as np
 
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import COUNTS, milliseconds, new_study
 from service import limits
+from tests.servers import Server, scratch_database
 
 CAP = 2**30
 JSON = {"Content-Type": "application/json"}

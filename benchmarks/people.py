@@ -15,8 +15,6 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.lab import Lab
-from benchmarks.populations import OUTCOMES, POPULATIONS, Cohort, Population
 from core import tables
 from core.advice.targets import Target
 from core.design import Design, Proxy
@@ -25,6 +23,8 @@ from core.people.analysis import Analysis
 from core.people.cohort import assemble, in_order
 from core.people.columns import Columns
 from core.planning.scenario import scenario_q
+from tests.simulated.lab import Lab
+from tests.simulated.populations import OUTCOMES, POPULATIONS, Cohort, Population
 
 WAVES, SHOWN = (50, 50, 200, 700), (100, 300, 1000)
 # Each cohort's size, its number of studies, and an epsilon that some reach at each look.

@@ -17,14 +17,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Cohort, counted
 from core.design import Panel
 from core.estimate import Estimate
 from core.people import censoring
 from core.people.cohort import assemble, in_order
 from core.people.columns import Columns, Covariate, model_columns
 from core.people.follow_up import FollowUp
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Cohort, counted
 
 WAVES, STUDIES = 3, 400
 

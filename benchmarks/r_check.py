@@ -17,8 +17,8 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import new_study
+from tests.servers import Server, scratch_database
 
 WAVES, STUDIES, TESTS = 3, 20, 300
 # One R process runs each folder's script, and answers with a line.

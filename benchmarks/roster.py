@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
-from benchmarks.servers import DATABASES, Server, scratch_database
 from benchmarks.timing import medians, milliseconds, new_study
+from tests.servers import DATABASES, Server, scratch_database
 
 LARGE = 1_350_000
 

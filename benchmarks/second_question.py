@@ -14,8 +14,8 @@ import httpx
 import numpy as np
 import pandas as pd
 
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import new_study
+from tests.servers import Server, scratch_database
 
 STUDIES, WAVES, LAST_YEAR = 40, (200, 200), 1988
 COLUMNS = {

@@ -11,8 +11,8 @@ import pandas as pd
 from lifelines import CoxPHFitter
 
 from benchmarks.covariates import COLUMNS, cohort, run_wave
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import new_study
+from tests.servers import Server, scratch_database
 
 HORIZON, COMPARED = 365, 135_000
 

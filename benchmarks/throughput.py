@@ -9,8 +9,8 @@ from functools import partial
 import httpx
 
 from benchmarks import bare
-from benchmarks.servers import DATABASES, Server, scratch_database
 from benchmarks.timing import COUNTS, REVEALED, medians, new_study, tested_study
+from tests.servers import DATABASES, Server, scratch_database
 
 HUGE = dict.fromkeys(COUNTS, 10**9)
 

@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.limits import capped
-from benchmarks.servers import Server, scratch_database
 from benchmarks.timing import new_study
 from deconfound_client import Client
 from service.storage.people import packed
+from tests.servers import Server, scratch_database
 
 PEOPLE, WAVES, AMENDED = 500_000, 30, 135_000
 COLUMNS = {"adjust_column": ["age", "dose"]}

@@ -15,8 +15,8 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from benchmarks.settings import Setting
-from benchmarks.truths import Times
+from tests.simulated.settings import Setting
+from tests.simulated.truths import Times
 
 STUDIES, OF_PANELS = 600, 200
 # The worst of many settings is partly bad luck, so the lowest are measured again on new seeds.

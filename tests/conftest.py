@@ -3,9 +3,9 @@ from contextlib import closing
 import pytest
 from hypothesis import settings
 
-from benchmarks.servers import DATABASES, scratch_database
 from service.storage import schema
 from service.storage.database import Database
+from tests.servers import DATABASES, scratch_database
 from tests.support import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -15,7 +15,7 @@ def script(seed, length=12, among=STEPS):
 
 
 def play(lab, step, choice, risky, rng):
-    """`lab` has the methods of `benchmarks.lab.Lab`. Bad luck falls mostly on the `risky`."""
+    """`lab` has the methods of `tests.simulated.lab.Lab`. Bad luck falls mostly on the `risky`."""
     state, unlucky = lab.state, rng.random(len(risky)) < np.where(risky, 0.45, 0.1)
     wave = 1 + choice % max(len(lab.waves), 1)
     match step:

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import pytest
 from sqlalchemy import make_url
 
-from benchmarks.servers import free_port
+from tests.servers import free_port
 from tests.support import ROOT
 
 

@@ -8,11 +8,11 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit, logit
 
-from benchmarks.lab import Lab
-from benchmarks.settings import Setting
 from core import design as designs
 from core.estimate import estimate
 from core.people.reporting import on_logit_scale
+from tests.simulated.lab import Lab
+from tests.simulated.settings import Setting
 from tests.support import design_of
 
 TABLE = np.array(

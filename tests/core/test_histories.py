@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.lab import Lab
-from benchmarks.settings import Setting
 from tests.histories import play, script
+from tests.simulated.lab import Lab
+from tests.simulated.settings import Setting
 
 
 @pytest.mark.parametrize("seed", range(6))

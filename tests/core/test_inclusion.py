@@ -4,12 +4,12 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Population
 from core import tables
 from core.people import inclusion, response, waves
 from core.people.record import Event, Record, Wave
 from service.wording.voices import API
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Population
 
 
 def cohort_of(size, seed=0):

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.amended_lab import AmendedLab
-from benchmarks.amendments import Population, amended
+from tests.simulated.amended_lab import AmendedLab, Population, amended
 
 
 def started(roster, policy="owsp", size=300):

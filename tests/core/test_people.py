@@ -5,11 +5,11 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Population
 from core.people.columns import Covariate, model_columns
 from core.people.full_data import FullData
 from core.people.ridge import fit_ridge
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Population
 
 
 def cohort_of(size=2000, seed=0, **options):

@@ -9,10 +9,10 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import CumIncidenceRight
 
-from benchmarks.lab import Lab
-from benchmarks.settings import Setting
 from core.people.follow_up import FollowUp
 from core.people.full_data import FullData
+from tests.simulated.lab import Lab
+from tests.simulated.settings import Setting
 
 
 def cohort_of(times="random", size=700, seed=0, **options):

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from benchmarks.lab import Lab
-from benchmarks.settings import Setting
 from core.people.cohort import Results
 from core.people.completion import Completion
 from core.people.full_data import FullData
 from core.people.two_phase import Fitted
+from tests.simulated.lab import Lab
+from tests.simulated.settings import Setting
 
 
 def cohort_of(seed=0, **options):

@@ -3,11 +3,11 @@
 import json
 from contextlib import closing
 
-from benchmarks.servers import scratch_database
 from service.access import keys
 from service.storage.database import Database
 from tests.migrations.test_schema import FROZEN, REVISIONS
 from tests.people import cohort, run_wave, study_of
+from tests.servers import scratch_database
 from tests.service.test_transfer import eventful_counts_study, eventful_roster_study
 from tests.service.test_transfer_amended import study_with_everything
 from tests.support import serving

@@ -11,11 +11,11 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData, func, select
 
-from benchmarks.servers import POSTGRES_URL, scratch_database
 from service.errors import SetupError
 from service.storage import schema
 from service.storage.database import Database
 from service.storage.tables import metadata
+from tests.servers import POSTGRES_URL, scratch_database
 from tests.support import ok, refused, serving
 
 FROZEN = Path(__file__).parent / "frozen"

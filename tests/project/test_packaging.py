@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
-from benchmarks.servers import Server
 from tests.lab_files import workbook
+from tests.servers import Server
 from tests.support import ROOT, Study, ok, refused
 
 

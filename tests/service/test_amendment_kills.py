@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from benchmarks.servers import Server
 from tests.people import cohort, run_wave, study_of
+from tests.servers import Server
 from tests.service.test_sample_record import analysis_file
 from tests.support import ok
 

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
-from benchmarks.servers import free_port
 from service.cli import app
+from tests.servers import free_port
 from tests.support import COUNTS, Study, ok, serving
 
 

@@ -8,12 +8,12 @@ from contextlib import closing
 import httpx
 import pytest
 
-from benchmarks.servers import POSTGRES_URL, OwnPostgres, Server
 from service.access import keys
 from service.errors import SetupError
 from service.storage import schema
 from service.storage.database import Database
 from tests.proxies import nginx, pgbouncer
+from tests.servers import POSTGRES_URL, OwnPostgres, Server
 from tests.support import COUNTS, Study, ok, refused, serving
 
 pytestmark = pytest.mark.slow

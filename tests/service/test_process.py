@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from benchmarks import crash
-from benchmarks.servers import POSTGRES_URL, OwnPostgres, Server
+from tests import crash
+from tests.servers import POSTGRES_URL, OwnPostgres, Server
 from tests.support import COUNTS, Study, ok, refused, serving
 
 pytestmark = pytest.mark.slow

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.lab import Lab
 from core.people.record import State
 from tests.histories import play, script
 from tests.people import cohort, run_wave, study_of
+from tests.simulated.lab import Lab
 from tests.support import codes, ok
 
 ROSTER = {"adjust_column": ["age", "site"]}

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.servers import Server
 from service.access import keys
 from service.storage.database import Database
 from tests.browsing import Person
 from tests.people import cohort
 from tests.proxies import nginx
+from tests.servers import Server
 from tests.service.test_browser import CHROMIUM
 from tests.service.test_report import numbers
 from tests.service.test_survival_studies import followed

@@ -5,15 +5,15 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Cohort
-from benchmarks.truths import LEVELS, Shape, Times, Truth
 from core import tables
 from core.design import Estimand
 from core.people.analysis import Analysis
 from core.people.cohort import assemble, in_order
 from core.people.columns import Columns
 from core.tables import Bools, Ints
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Cohort
+from tests.simulated.truths import LEVELS, Shape, Times, Truth
 
 History = Literal[
     "tidy",

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
-from benchmarks.lab import Lab
-from benchmarks.populations import Cohort
 from core import tables
 from core.people.cohort import assemble, in_order
 from core.people.columns import Columns
@@ -13,6 +12,8 @@ from core.people.record import Record, Wave
 from core.planning.apportion import apportion
 from core.policies import allocate
 from core.tables import Bools, Floats, Ints
+from tests.simulated.lab import Lab
+from tests.simulated.populations import Cohort
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,35 @@ class AmendedLab(Lab):
         first = apportion(owed, total, least, owed).reshape(-1, 4)
         tests = replace(tests, at_lab=tests.at_lab + first, room=tests.room - first)
         return self.order_by_cell(first + allocate(self.design, tests, size - int(total)))
+
+
+class Population:
+    """`first` people, and half as many who are `late`, among whom Z is commoner and acts on
+    treatment the other way. `died` depends on treatment alone."""
+
+    def __init__(self, first: int, rng: np.random.Generator) -> None:
+        size = first * 3 // 2
+        self.late, age = np.arange(size) >= first, rng.normal(size=size)
+        z = rng.random(size) < expit(-0.9 + 0.3 * age + 0.9 * self.late)
+        t = rng.random(size) < expit(-0.7 + 0.5 * age + np.where(self.late, -1.5, 1.1) * (z - 0.3))
+        untreated = -1.4 + 0.6 * age + 1.3 * (z - 0.3)
+        y = rng.random(size) < expit(untreated + 0.4 * t)
+        died = rng.random(size) < expit(-1.8 - 0.3 * t)
+        on_death = np.full(size, expit(-2.1) - expit(-1.8))
+        self.effect = expit(untreated + 0.4) - expit(untreated), on_death
+        self.luck = rng.random(size)
+        self.first = Roster(y, t, age, 1.0 * z, ~self.late)
+        self.grown = replace(self.first, listed=np.ones(size, dtype=bool))
+        self.older = replace(self.first, listed=~self.late & (age > 0))
+        self.second = replace(self.first, y=died)
+        self.by_intake = replace(self.grown, stratum=1 * self.late)
+
+
+def amended(lab: AmendedLab, roster: Roster, *waves: int) -> AmendedLab:
+    lab.amend(roster)
+    for size in waves:
+        lab.report(lab.order(size))
+    return lab
 
 
 def _places(ids: Ints, everyone: int) -> Ints:

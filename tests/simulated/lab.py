@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.populations import Cohort
 from core import tables
 from core.design import Design, Tests
 from core.people.analysis import Analysis, Testing
 from core.people.record import Event, Kind, Record, State, Wave
 from core.policies import allocate
 from core.tables import Bools, Floats, Ints
+from tests.simulated.populations import Cohort
 
 
 class Lab:

@@ -1,4 +1,4 @@
-"""Made-up populations with a known effect, for the benchmarks of studies with covariates."""
+"""Made-up populations with a known effect, for studies with covariates."""
 
 from dataclasses import dataclass
 from functools import cache
