@@ -20,11 +20,11 @@ from scipy.special import expit
 from benchmarks import cohorts
 from core.advice import undrawn
 from core.advice.stopping import accuracy_reached, meets_target
+from core.cohort.columns import model_columns
 from core.design import Design, Tests
 from core.diagnostics.outliers import far_values
 from core.estimate import estimate
 from core.notices import Notice
-from core.people.columns import model_columns
 from core.tables import Cohort, Floats, Names
 from service.readers.records import Vocabulary
 from service.readers.rosters import roster

@@ -22,9 +22,9 @@ import httpx
 import numpy as np
 
 from benchmarks.timing import milliseconds, new_study
+from core.cohort.columns import model_columns
+from core.cohort.people import People, in_order
 from core.design import Tests
-from core.people.cohort import People, in_order
-from core.people.columns import model_columns
 from core.planning.simulation import estimated
 from core.policies import allocate
 from service.readers.records import Vocabulary

@@ -17,11 +17,11 @@ import numpy as np
 
 from core import tables
 from core.advice.targets import Target
+from core.cohort.columns import Columns
+from core.cohort.people import assemble, in_order
 from core.design import Design, Proxy
+from core.inference.analysis import Analysis
 from core.intervals.effects import Effect
-from core.people.analysis import Analysis
-from core.people.cohort import assemble, in_order
-from core.people.columns import Columns
 from core.planning.scenario import scenario_q
 from tests.simulated.lab import Lab
 from tests.simulated.populations import OUTCOMES, POPULATIONS, Cohort, Population

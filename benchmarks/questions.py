@@ -17,12 +17,12 @@ from pathlib import Path
 
 import numpy as np
 
+from core.cohort.columns import Columns, Covariate, model_columns
+from core.cohort.follow_up import FollowUp
+from core.cohort.people import assemble, in_order
 from core.design import Panel
 from core.estimate import Estimate
-from core.people import censoring
-from core.people.cohort import assemble, in_order
-from core.people.columns import Columns, Covariate, model_columns
-from core.people.follow_up import FollowUp
+from core.models import censoring
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Cohort, counted
 

@@ -15,8 +15,10 @@ from service import VERSION
 from service.analysis import routes as analysis
 from service.audit import routes as audit
 from service.errors import DeconfoundError
-from service.pages import keeping, sign_in, upload_routes
 from service.pages import routes as pages
+from service.pages import sign_in
+from service.pages.uploads import keeping
+from service.pages.uploads import routes as uploads
 from service.results import routes as results
 from service.rosters import routes as rosters
 from service.settings import Settings
@@ -30,7 +32,7 @@ from service.web import description, gates, health, methods, observation, proble
 ROUTERS: list[APIRouter] = [
     feature.router
     for feature in (analysis, studies, rosters, waves, results, transfer, audit, health)
-] + [pages.router, upload_routes.router, sign_in.router]
+] + [pages.router, uploads.router, sign_in.router]
 
 _INTRODUCTION = """
 Outcome `y` and treatment `t` are known for a whole cohort; the confounder `z` takes a costly test.

@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 from core import estimate as core_estimate
 from core.design import Design, Estimand, Estimator, Tests
 from core.diagnostics import flow as core_flow
+from core.inference.full_data import Adjustment
 from core.intervals import effects as core_effects
-from core.people.full_data import Adjustment
 from core.tables import Cohort
 from service.analysis import levels
 from service.analysis.effects import Effect, Interval, Range, effect_of, headline, interval_of

@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 
 from core.design import Design, Policy, Tests
 from core.notices import Notice
-from core.people import with_proxy
 from core.plan import Assumption, make_plan
 from core.plan import Plan as CorePlan
+from core.steering import with_proxy
 from core.tables import Floats, Names
 from service.analysis.inputs import GuessedStratum, PlanFields, StratumLimits
 from service.fields import (

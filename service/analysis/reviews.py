@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel, Field
 
+from core.checks.review import Review
 from core.design import Design
-from core.people.review import Review
 from service.analysis.effects import Effect, effect_of
 
 

@@ -12,8 +12,8 @@ from service.analysis.effects import Interval
 from service.analysis.levels import CurvePoint
 from service.analysis.reviews import Overlap
 from service.analysis.simulations import Simulation
-from service.pages.survival import Observed
-from service.pages.wording import POINTS, Unit
+from service.pages.parts.wording import POINTS, Unit
+from service.pages.report.survival import Observed
 from service.studies.schemas import HistoryPoint
 from service.wording.terms import POLICIES
 

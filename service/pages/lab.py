@@ -4,7 +4,7 @@ from typing import Any
 
 from service.context import Context
 from service.fields import Paging
-from service.pages import freshness
+from service.pages.parts import freshness
 from service.storage import waves
 from service.studies.study import Study, load
 from service.waves import pick_lists

@@ -7,7 +7,7 @@ from service.analysis.aims import Proxy, Scenario
 from service.context import Context
 from service.errors import InvalidInput
 from service.pages import planner, steps
-from service.pages.forms import Form, nested
+from service.pages.parts.forms import Form, nested
 from service.studies import lifecycle
 from service.studies.schemas import StudyRequest
 

@@ -7,7 +7,8 @@ from sqlalchemy import exc
 
 from service.context import Context
 from service.errors import Unavailable
-from service.pages import standing, wording
+from service.pages import standing
+from service.pages.parts import wording
 from service.storage import studies
 from service.studies import analysts
 from service.studies.analysts.common import Snapshot

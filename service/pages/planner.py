@@ -10,13 +10,14 @@ from pydantic import BaseModel, Field
 
 from core.advice.stopping import look_ahead
 from core.design import Design, Tests
-from core.people import with_proxy
+from core.steering import with_proxy
 from core.tables import GROUPS
 from service.analysis import plans, simulations
 from service.analysis.aims import Proxy, Scenario
 from service.errors import Fault, InvalidInput
-from service.pages import charts, steps, wording
-from service.pages.forms import Form, nested, number
+from service.pages import charts, steps
+from service.pages.parts import wording
+from service.pages.parts.forms import Form, nested, number
 from service.wording.voices import Sentence
 
 _REPLICATIONS = 4000

@@ -8,11 +8,13 @@ from fastapi import Query, Request, Response
 from service.access.roles import ADMINS, EVERY_ROLE, READERS, REPORTERS
 from service.context import Context
 from service.fields import Paging
-from service.pages import freshness, lab, new_study, overview, planner, report, steps
-from service.pages.forms import Form
-from service.pages.questions import QUESTIONS
-from service.pages.rendering import render, svg_file
-from service.pages.routing import Sent, go_to, make_page_router
+from service.pages import lab, new_study, overview, planner, steps
+from service.pages.parts import freshness
+from service.pages.parts.forms import Form
+from service.pages.parts.questions import QUESTIONS
+from service.pages.parts.rendering import render, svg_file
+from service.pages.parts.routing import Sent, go_to, make_page_router
+from service.pages.report import view as report
 from service.studies.schemas import StudyQuery
 from service.transfer import routes as transfer
 from service.waves import routes as waves

@@ -8,8 +8,8 @@ from fastapi.concurrency import run_in_threadpool
 from service.access import keys
 from service.access.roles import KEYLESS, PUBLIC
 from service.errors import Unauthenticated
-from service.pages.rendering import render, root
-from service.pages.routing import go_to, make_page_router, read_form
+from service.pages.parts.rendering import render, root
+from service.pages.parts.routing import go_to, make_page_router, read_form
 from service.web.admission import COOKIE
 from service.web.routing import terms
 

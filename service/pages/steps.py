@@ -8,8 +8,10 @@ from core.tables import GROUPS
 from service.access.roles import ADMINS, REPORTERS, Role
 from service.context import Context
 from service.errors import InvalidInput
-from service.pages import analyses, lab, wording
-from service.pages.forms import Form, nested, number
+from service.pages import lab
+from service.pages.parts import wording
+from service.pages.parts.forms import Form, nested, number
+from service.pages.uploads import analyses
 from service.results import from_json
 from service.results.schemas import Result, ResultQuery
 from service.rosters import withdrawing

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.cohort.columns import Covariate
 from core.notices import Notice
-from core.people.columns import Covariate
 from core.tables import Bools, Floats, Ints
 from service.studies.outcome import Extra
 from service.studies.person_order import PersonOrder

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from pydantic import BaseModel, Field
 
+from core.cohort.columns import Covariate, Kind, Role, model_columns
 from core.notices import Listing, Notice, count_in
-from core.people.columns import Covariate, Kind, Role, model_columns
 from core.tables import Ints
 from service.readers.numbers import suspect_codes
 from service.studies.outcome import code_notice

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.cohort.columns import Covariate, model_columns
+from core.cohort.follow_up import FollowUp
 from core.diagnostics.left_out import imbalance
+from core.models.censoring import follow_up
 from core.notices import Group, Listing, Notice
-from core.people.censoring import follow_up
-from core.people.columns import Covariate, model_columns
-from core.people.follow_up import FollowUp
 from core.tables import Floats
 from service.errors import InvalidInput
 from service.readers.numbers import suspect_codes

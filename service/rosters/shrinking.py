@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from core.people.columns import Covariate
+from core.cohort.columns import Covariate
 from core.tables import Bools
 from service.analysis.inputs import GuessedStratum
 from service.errors import Conflict

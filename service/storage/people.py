@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from core.people.columns import Covariate
+from core.cohort.columns import Covariate
 from core.tables import Floats, Ints
 from service.storage import bulk
 from service.storage.tables import covariates, findings, people, wave_chances

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, or_, select
 
-from core.people.record import Kind
+from core.sampling.record import Kind
 from core.tables import Floats
 from service.storage import bulk, sample_events, waves
 from service.storage.studies import StudyRow

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from core.cohort.columns import Columns
+from core.cohort.follow_up import FollowUp
 from core.diagnostics.left_out import Comparison
+from core.models import censoring
 from core.notices import Listing, Notice
-from core.people import censoring
-from core.people.columns import Columns
-from core.people.follow_up import FollowUp
 from core.tables import Bools, Floats, Ints
 from service.fields import Count, Request
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from core.people.cohort import in_order
-from core.people.columns import Covariate
-from core.people.panel import draws_each
+from core.cohort.columns import Covariate
+from core.cohort.people import in_order
 from core.tables import Floats, Ints
+from core.variables.panel import draws_each
 from service import limits, memory
 from service.errors import InvalidInput
 from service.storage import people, samples

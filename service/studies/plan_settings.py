@@ -6,9 +6,9 @@ from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
 from core.advice.targets import Kind as TargetKind
+from core.cohort.columns import Kind
 from core.design import Estimand, Estimator, Policy
-from core.people.columns import Kind
-from core.people.full_data import Adjustment
+from core.inference.full_data import Adjustment
 from service.studies.outcome import Outcome
 from service.studies.study import Study
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from core.design import Design, Estimand, Panel, Policy
-from core.people.full_data import Adjustment
+from core.inference.full_data import Adjustment
 from service import limits
 from service.analysis.aims import Target
 from service.analysis.inputs import AnyCase, Confounder, PlanFields

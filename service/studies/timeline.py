@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from core.people.record import Event, Kind
+from core.sampling.record import Event, Kind
 from core.tables import Ints
 from service.storage.ledger import Entry
 from service.storage.sample_events import SampleEvent

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, Field
 
-from core.people.columns import Kind as ColumnKind
-from core.people.columns import Role
+from core.cohort.columns import Kind as ColumnKind
+from core.cohort.columns import Role
 from service import limits
 from service.analysis.plans import EXAMPLE_COUNTS
 from service.fields import (

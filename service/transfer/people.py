@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.people.columns import Covariate
+from core.cohort.columns import Covariate
 from core.tables import Bools, Floats, Ints
 from service.storage import people, samples
 from service.studies.outcome import Extra, Outcome

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from core.people.record import Record, Wave
+from core.sampling.record import Record, Wave
 from core.tables import Ints
 from migrations import reconstruction
 from service.spool import Spool, Spooled

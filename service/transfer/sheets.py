@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from sqlalchemy import Connection
 
-from core.people.columns import Covariate
+from core.cohort.columns import Covariate
 from service import limits
 from service.context import Context
 from service.errors import Conflict

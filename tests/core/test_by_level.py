@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from core import design as designs
 from core.estimate import estimate
-from core.people.reporting import on_logit_scale
+from core.inference.reporting import on_logit_scale
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 from tests.support import design_of

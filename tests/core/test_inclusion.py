@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from core import tables
-from core.people import inclusion, response, waves
-from core.people.record import Event, Record, Wave
+from core.sampling import inclusion, response
+from core.sampling.record import Event, Record, Wave
+from core.steering import waves
 from service.wording.voices import API
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Population

@@ -5,9 +5,9 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from core.people.columns import Covariate, model_columns
-from core.people.full_data import FullData
-from core.people.ridge import fit_ridge
+from core.cohort.columns import Covariate, model_columns
+from core.inference.full_data import FullData
+from core.models.ridge import fit_ridge
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Population
 

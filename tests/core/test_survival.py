@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import CumIncidenceRight
 
-from core.people.follow_up import FollowUp
-from core.people.full_data import FullData
+from core.cohort.follow_up import FollowUp
+from core.inference.full_data import FullData
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 

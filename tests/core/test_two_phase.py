@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from core.people.cohort import Results
-from core.people.completion import Completion
-from core.people.full_data import FullData
-from core.people.two_phase import Fitted
+from core.cohort.people import Results
+from core.inference.full_data import FullData
+from core.inference.two_phase import Fitted
+from core.models.completion import Completion
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 
@@ -72,7 +72,7 @@ def test_a_result_does_not_predict_itself():
 
 def test_a_prediction_that_is_far_off_is_refitted_rather_than_stepped_from(monkeypatch):
     """The strata are confounded differently, and the predictor is kept from seeing that."""
-    monkeypatch.setattr("core.people.predictor.MOST_BY_GROUP", 0)
+    monkeypatch.setattr("core.variables.predictor.MOST_BY_GROUP", 0)
     cohort = cohort_of(size=20_000, sites=2, by_site="both", strength=1.6)
     fitted = fit(cohort, np.arange(20_000) % 2 == 0, np.full(20_000, 0.5))
     truth = cohort.full_data().effect("regression").value

@@ -5,10 +5,10 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 from statsmodels.stats.weightstats import CompareMeans
 
 from core.backdoor import unadjusted_risks
+from core.cohort.follow_up import FollowUp
+from core.cohort.people import People
+from core.inference import unadjusted
 from core.intervals.unadjusted import from_counts
-from core.people import unadjusted
-from core.people.cohort import People
-from core.people.follow_up import FollowUp
 from core.tables import Cohort
 
 

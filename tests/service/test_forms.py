@@ -9,7 +9,7 @@ import pytest
 
 from service.access import keys
 from service.app import ROUTERS
-from service.pages import keeping
+from service.pages.uploads import keeping
 from tests.support import COUNTS, Study, groups, ok
 
 ROSTER = "Export of 3 May\n\ntube,dead,statin,age,secret\n" + "".join(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from core.people.censoring import follow_up, hard_to_follow
+from core.models.censoring import follow_up, hard_to_follow
 from tests.support import Study, codes, ok
 
 RNG = np.random.default_rng(0)

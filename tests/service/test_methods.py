@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from service import VERSION
-from service.pages.methods.references import REFERENCES
-from service.pages.methods.sentences import SENTENCES
+from service.pages.report.methods.references import REFERENCES
+from service.pages.report.methods.sentences import SENTENCES
 from tests.people import run_wave, study_of
 from tests.service.test_protocol import loosened
 from tests.service.test_survival_studies import COMPETING, followed

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from service.fields import Labels
-from service.pages import genotypes, wording
+from service.pages.parts import wording
+from service.pages.report import genotypes
 from service.studies.calls import CallMap
 from tests.people import cohort, run_wave, study_of
 from tests.service.test_sample_record import analysis_file

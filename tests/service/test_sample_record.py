@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from core.people.record import State
+from core.sampling.record import State
 from tests.histories import play, script
 from tests.people import cohort, run_wave, study_of
 from tests.simulated.lab import Lab
@@ -16,7 +16,7 @@ ROSTER = {"adjust_column": ["age", "site"]}
 
 
 class RemoteLab:
-    """The methods of `benchmarks.lab.Lab`, over HTTP. `state` follows by the same events."""
+    """The methods of `tests.simulated.lab.Lab`, over HTTP. `state` follows by the same events."""
 
     _note, cancel_here, mark_here = Lab._note, Lab.cancel, Lab.mark
 

@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 
-from core.people import record
+from core.sampling import record
 from service.storage.samples import Sample, State
 
 STEPS = "drawn", "cancelled", "unavailable", "available", "answered", "retracted"

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from core import tables
-from core.people.cohort import assemble, in_order
-from core.people.columns import Columns
-from core.people.record import Record, Wave
+from core.cohort.columns import Columns
+from core.cohort.people import assemble, in_order
 from core.planning.apportion import apportion
 from core.policies import allocate
+from core.sampling.record import Record, Wave
 from core.tables import Bools, Floats, Ints
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Cohort

@@ -6,9 +6,9 @@ import numpy as np
 
 from core import tables
 from core.design import Design, Tests
-from core.people.analysis import Analysis, Testing
-from core.people.record import Event, Kind, Record, State, Wave
+from core.inference.analysis import Analysis, Testing
 from core.policies import allocate
+from core.sampling.record import Event, Kind, Record, State, Wave
 from core.tables import Bools, Floats, Ints
 from tests.simulated.populations import Cohort
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import expit
 
 from core import tables
+from core.cohort.columns import Columns
+from core.cohort.people import People, assemble, in_order
 from core.design import Panel
-from core.people.censoring import follow_up
-from core.people.cohort import People, assemble, in_order
-from core.people.columns import Columns
-from core.people.completion import Completion
-from core.people.full_data import FullData
+from core.inference.full_data import FullData
+from core.models.censoring import follow_up
+from core.models.completion import Completion
 from core.tables import Floats
 
 

@@ -6,10 +6,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from core import tables
+from core.cohort.columns import Columns
+from core.cohort.people import assemble, in_order
 from core.design import Estimand
-from core.people.analysis import Analysis
-from core.people.cohort import assemble, in_order
-from core.people.columns import Columns
+from core.inference.analysis import Analysis
 from core.tables import Bools, Ints
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Cohort

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
+from core.cohort.follow_up import FollowUp
 from core.design import Panel
-from core.people.follow_up import FollowUp
 from core.tables import Floats, Ints
 
 Shape = Literal[

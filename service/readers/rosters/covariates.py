@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from core.people.columns import Covariate, Kind, Role
+from core.cohort.columns import Covariate, Kind, Role
 from core.tables import Floats
 from service import limits
 from service.errors import Fault, InvalidInput

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from core.people.columns import Kind, Role
+from core.cohort.columns import Kind, Role
 from service.errors import InvalidInput
 from service.readers.records import Vocabulary
 from service.readers.rosters.covariates import CovariateColumn

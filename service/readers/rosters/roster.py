@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.cohort.columns import Covariate
 from core.notices import Notice
-from core.people.columns import Covariate
 from core.tables import Ints
 from service.errors import Fault, InvalidInput
 from service.readers import archive

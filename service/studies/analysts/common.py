@@ -11,10 +11,10 @@ from sqlalchemy import Connection
 
 from core.advice.figures import Progress as CoreProgress
 from core.backdoor import unadjusted_risks
+from core.cohort.columns import Covariate
 from core.design import Design, Tests
 from core.estimate import Estimate, Status
 from core.notices import Listing, Notice
-from core.people.columns import Covariate
 from core.planning.plan_notices import loose_target_notices, starved_notices
 from core.tables import Floats
 from service.analysis import levels

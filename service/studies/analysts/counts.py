@@ -7,7 +7,7 @@ from core import estimate as core_estimate
 from core.advice.progress import progress
 from core.advice.stopping import accuracy_reached
 from core.design import Design
-from core.people import with_proxy
+from core.steering import with_proxy
 from core.tables import Ints, ratio
 from service.analysis.effects import headline
 from service.analysis.plans import Plan, plan_for

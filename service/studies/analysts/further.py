@@ -9,10 +9,10 @@ import numpy as np
 
 from core.design import Tests
 from core.diagnostics.flow import availability_notices, left_out_notices
+from core.inference.analysis import Analysis
+from core.inference.further import Further
 from core.notices import Notice
-from core.people.analysis import Analysis
-from core.people.further import Further
-from core.people.record import Record
+from core.sampling.record import Record
 from core.tables import Bools, Floats, Ints
 from service.errors import Conflict, InvalidInput
 from service.storage import analyses, people

@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection, exc
 
+from core.cohort.columns import Covariate
 from core.estimate import Estimate
+from core.inference.analysis import Analysis
 from core.notices import Notice
-from core.people.analysis import Analysis
-from core.people.columns import Covariate
 from core.tables import Floats, Ints
 from service.analysis import levels, reviews
 from service.analysis.effects import effect_of

@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from core.cohort.columns import Columns, model_columns
+from core.cohort.people import People, assemble
 from core.design import Estimator, Tests
 from core.diagnostics.flow import availability_notices
+from core.inference.analysis import Analysis, Testing
+from core.inference.full_data import Adjustment
 from core.notices import Notice
-from core.people.analysis import Analysis, Testing
-from core.people.cohort import People, assemble
-from core.people.columns import Columns, model_columns
-from core.people.full_data import Adjustment
-from core.people.record import Record, Wave
+from core.sampling.record import Record, Wave
 from core.tables import Bools, Floats, Ints
 from service.storage import ledger, measures, people, sample_events, samples, versions, waves
 from service.storage.tables import FAILED

@@ -1,0 +1,225 @@
+"""What a reviewer asks of a model's estimate, and the reasons to doubt it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.checks.shape import shape_notices
+from core.design import Design, Tests
+from core.inference.full_data import LEAST_PROPENSITY, Adjustment, FullData, Linearised
+from core.inference.reporting import as_effect, differences
+from core.inference.two_phase import Fitted, Inference
+from core.inference.variance import cohort_variance
+from core.intervals.effects import Effect
+from core.notices import Difference, Listing, Notice
+from core.policies import allocate
+from core.tables import ratio
+from core.variables.predictor import Features
+
+BINS = 20
+# In standard errors of the difference itself, so that chance seldom raises the warning.
+CLEAR = 3
+# In standard errors of the estimate.
+MATERIAL = 0.5
+# A rule of thumb: so few people should not make up this share of the variance.
+INFLUENTIAL_PEOPLE, INFLUENTIAL_SHARE = 5, 0.5
+# A convention: the lower of the usual rules for events per variable.
+EVENTS_PER_TERM = 5
+# Interaction terms per √results, from which the bias shows.
+# Chosen by simulation, and held by `benchmarks.untidy`.
+THIN = 0.25
+# The share of the cohort at which separation, or a lack of overlap, matters.
+SEPARATED, OUTSIDE = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Of the propensity score. The histograms hold each arm's shares in 20 equal bins."""
+
+    lowest: float
+    highest: float
+    share_extreme: float
+    untreated: list[float]
+    treated: list[float]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Standardised mean differences, before and after weighting by the propensity score."""
+
+    column: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Review:
+    regression: Effect
+    doubly_robust: Effect | None
+    overlap: Overlap
+    balance: list[Balance]
+    z_explained: float | None
+    tests_saved: int
+    doubts: list[Notice]
+    remarks: list[Notice]
+
+
+def for_covariates(plain: FullData, adjustment: Adjustment, design: Design) -> Effect:
+    """The effect adjusted for all but Z, which needs no test."""
+    found = plain.effect(adjustment)
+    variance = cohort_variance(plain.people, plain.z.mass, found.influence)
+    return as_effect(
+        Inference(found.value, variance, 0, np.zeros(0)), design, differences(plain.people)
+    )
+
+
+def review(design: Design, fitted: Fitted, adjustment: Adjustment, names: Sequence[str]) -> Review:
+    """`names` are the model columns'."""
+    full, back = fitted.full, differences(fitted.people)
+    ate, overlap, robust = fitted.assess(full.effect(adjustment)), _overlap(fitted), None
+    if fitted.people.follow_up is None:
+        robust = as_effect(fitted.assess(full.effect("doubly_robust")), design, back)
+    return Review(
+        as_effect(fitted.assess(full.effect("regression")), design, back),
+        robust,
+        overlap,
+        _balance(fitted, names),
+        _explained(fitted),
+        _tests_saved(design, fitted, full.aimed_at(design, adjustment, ratio=False)),
+        [
+            *(_disagreement(fitted, ate) if robust else ()),
+            *_influential_people(fitted, adjustment, ate),
+            *_weak_fit(fitted.full),
+            *_thin_interactions(fitted, ate),
+            *shape_notices(design, fitted, adjustment),
+        ],
+        [*_poor_overlap(overlap), *_confounding_proxies(fitted, ate, names)],
+    )
+
+
+def _overlap(fitted: Fitted) -> Overlap:
+    score, treated = fitted.full.treatment.fitted, fitted.people.treated
+    mass = fitted.z.mass * fitted.people.weight
+    bins = np.minimum(score * BINS, BINS - 1).astype(np.int16) + (BINS * treated).astype(np.int16)
+    counts = np.bincount(bins.ravel(), mass.ravel(), 2 * BINS).reshape(2, BINS)
+    # Leave out the values of Z that a person is all but sure not to have.
+    likely = score[fitted.z.mass >= 0.5 / len(mass)]
+    extreme = float(mass[np.abs(score - 0.5) > 0.5 - LEAST_PROPENSITY].sum() / mass.sum())
+    shares = (counts / counts.sum(axis=1, keepdims=True)).tolist()
+    return Overlap(float(likely.min()), float(likely.max()), extreme, *shares)
+
+
+def _balance(fitted: Fitted, names: Sequence[str]) -> list[Balance]:
+    people, full, mass = fitted.people, fitted.full, fitted.z.mass
+    columns, arms = (
+        people.columns[: people.adjusted],
+        np.array([1 - people.treated, people.treated]),
+    )
+    inverse = sum(arms[arm] * (mass / full.propensity(arm)[0]).sum(axis=0) for arm in (0, 1))
+    plain, weighted = (
+        weights / weights.sum(axis=1, keepdims=True)
+        for weights in (arms * people.weight, arms * people.weight * inverse)
+    )
+    found = []
+    for name, column in zip(names, columns, strict=False):
+        means = plain @ column
+        scale = math.sqrt(max(float((plain @ column**2 - means**2).mean()), 1e-12))
+        before, after = (float(np.diff(each)[0]) / scale for each in (means, weighted @ column))
+        found.append(Balance(name, before, after))
+    return found
+
+
+def _explained(fitted: Fitted) -> float | None:
+    """The share of Z's variance within the groups that is predicted, each result being left out."""
+    who = fitted.results.who
+    z, weight = fitted.z.of(who), fitted.odds[who] + 1
+    found, predicted = z.means(z.mass), z.means(z.predicted)
+    groups = (fitted.people.group[who] == np.arange(4)[:, None]) * weight
+    means = ratio(found @ groups.T, groups.sum(axis=1))[:, fitted.people.group[who]]
+    left, whole = (float((((found - each) ** 2) @ weight).sum()) for each in (predicted, means))
+    return max(1 - left / whole, 0.0) if whole > 1e-9 else None
+
+
+def _tests_saved(design: Design, fitted: Fitted, figure: Linearised) -> int:
+    """How many more tests it would take to match this by OWSP and weighting by group."""
+    people, influence, now = fitted.people, figure.influence, fitted.assess(figure).untested
+    first, second = (people.by_cell((fitted.z.mass * influence**n).sum(axis=0)) for n in (1, 2))
+    sizes = people.by_cell()
+    squares, design = second - ratio(first**2, sizes), replace(design, policy="owsp")
+    low, high = len(fitted.results.who) - 1, len(people)
+    while high - low > 1:
+        middle = (low + high) // 2
+        tested = allocate(design, Tests.of(design), middle)
+        enough = (squares * (sizes / np.maximum(tested, 1) - 1)).sum() <= now
+        low, high = (low, middle) if enough else (middle, high)
+    return high - len(fitted.results.who)
+
+
+def _differs(difference: Inference, ate: Inference) -> bool:
+    return abs(difference.value) > max(
+        CLEAR * difference.standard_error,
+        MATERIAL * ate.standard_error,
+        1e-6 * abs(ate.value),
+        1e-9,
+    )
+
+
+def _disagreement(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
+    difference = fitted.assess(
+        fitted.full.effect("doubly_robust") - fitted.full.effect("regression")
+    )
+    if _differs(difference, ate):
+        yield Notice("adjustments_disagree", difference=Difference(difference.value))
+
+
+def _influential_people(fitted: Fitted, adjustment: Adjustment, ate: Inference) -> Iterator[Notice]:
+    parts = (fitted.z.mass * fitted.full.effect(adjustment).influence ** 2).sum(axis=0)
+    parts[fitted.results.who] += ate.terms
+    most = min(INFLUENTIAL_PEOPLE, len(parts))
+    share = float(ratio(np.partition(parts, -most)[-most:].sum(), np.array(ate.standard_error**2)))
+    if share > INFLUENTIAL_SHARE:
+        yield Notice("few_people_carry", people=most, share=share)
+
+
+def _weak_fit(full: FullData) -> Iterator[Notice]:
+    people, mass = full.people, full.outcome.mass
+    if people.continuous:
+        return
+    # A Cox model's risk does come that near to 1, given time.
+    most = np.inf if people.follow_up else 1 - 1e-4
+    certain = sum(float(mass[(mean < 1e-4) | (mean > most)].sum()) for mean in full.means)
+    if (share := certain / (2 * mass.sum())) > SEPARATED:
+        yield Notice("separation", share=share)
+    events, terms = people.outcome.sum(), full.outcome.layout.size
+    events = events if people.follow_up else min(events, len(people) - events)
+    if events < EVENTS_PER_TERM * terms:
+        yield Notice("few_events", terms=terms, events=events)
+
+
+def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
+    """Each term that the results must pin down adds a bias, of order 1 / results."""
+    features, results = Features(fitted.people), len(fitted.results.who)
+    terms = max(map(features.interactions, fitted.prediction.models), default=0)
+    if terms * ate.untested > THIN * math.sqrt(results) * ate.standard_error**2:
+        yield Notice("thin_results.by_person")
+
+
+def _poor_overlap(overlap: Overlap) -> Iterator[Notice]:
+    if overlap.share_extreme > OUTSIDE:
+        yield Notice("poor_overlap", share=overlap.share_extreme, least=LEAST_PROPENSITY)
+
+
+def _confounding_proxies(fitted: Fitted, ate: Inference, names: Sequence[str]) -> Iterator[Notice]:
+    people = fitted.people
+    if people.adjusted == people.given:
+        return
+    wider = fitted.one_step.with_proxies().effect("regression")
+    difference = fitted.assess(wider - fitted.one_step.effect("regression"))
+    if _differs(difference, ate):
+        yield Notice(
+            "proxy_confounds",
+            proxies=Listing(names[people.adjusted :]),
+            difference=Difference(difference.value),
+        )

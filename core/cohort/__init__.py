@@ -1,0 +1,1 @@
+"""What is known of everyone: a roster, and the same people arranged for a model."""

@@ -1,0 +1,244 @@
+"""The estimators for a cohort in which Z is known, each with its influence function.
+
+`regression` is standardisation (g-computation; Robins 1986). It fits Y ~ stratum × T × Z + X,
+logistic, linear or Cox, and averages the predictions under each treatment. `doubly_robust` is
+augmented inverse-probability weighting (Bang and Robins 2005). It adds the residuals, each over the
+probability of the person's own arm, by the propensity score T ~ stratum × Z + X.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from core.cohort.people import People
+from core.design import Design
+from core.inference.correction import Correction
+from core.models import glm, incidence
+from core.models.completion import Completion
+from core.models.glm import Part
+from core.models.incidence import Incidence
+from core.models.layout import Layout
+from core.tables import Bools, Floats
+
+Adjustment = Literal["regression", "doubly_robust"]
+OutcomeModel = glm.Model | Incidence
+SIGNS = np.ones(()), -np.ones(())
+
+# Propensity scores are truncated at this conventional bound, or at a tenth of a rarer arm's share.
+LEAST_PROPENSITY = 0.025
+# For speed, a large cohort's fit starts from that of so many of its people.
+WARM_UP = 10_000
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A figure and its influence function, by person and value of Z, times the person's weight."""
+
+    value: float
+    influence: Floats
+
+    def __sub__(self, other: "Linearised") -> "Linearised":
+        return Linearised(self.value - other.value, self.influence - other.influence)
+
+    def log(self) -> "Linearised":
+        return Linearised(math.log(self.value), self.influence / self.value)
+
+
+class FullData:
+    """`columns` is how many of the people's columns to adjust for, if not their confounders.
+
+    Each figure's value takes one linear step along the `correction`. The fits start from those of
+    a cohort that is `near`, if one is at hand.
+    """
+
+    def __init__(
+        self,
+        people: People,
+        z: Completion,
+        correction: Correction | None = None,
+        columns: int | None = None,
+        near: "FullData | None" = None,
+    ) -> None:
+        self.people, self.z, self._correction, self._near = people, z, correction, near
+        self._columns = people.adjusted if columns is None else columns
+        self._made: dict[str, Linearised] = {}
+
+    @cached_property
+    def outcome(self) -> OutcomeModel:
+        people, near = self.people, self._near or self._smaller
+        layout, known = Layout(self.x, self.z, people.arms), near.outcome if near else None
+        if people.follow_up:
+            return incidence.fit(layout, people, known if isinstance(known, Incidence) else None)
+        start = _starting_values(known) if isinstance(known, glm.Model) else None
+        return glm.fit(layout, people.outcome, people.weight, not people.continuous, start)
+
+    @property
+    def x(self) -> Floats:
+        return self.people.columns[: self._columns]
+
+    @cached_property
+    def treatment(self) -> glm.Model:
+        people, near = self.people, self._near or self._smaller
+        layout = Layout(self.x, self.z, people.stratum_slices)
+        start = _starting_values(near.treatment) if near else None
+        return glm.fit(layout, people.treated, people.weight, True, start)
+
+    def risk(self, arm: int, adjustment: Adjustment) -> Linearised:
+        """The mean outcome if everyone were in this arm."""
+        return self._cached(f"risk {arm}, {adjustment}", lambda: self._arms([arm], adjustment))
+
+    def effect(self, adjustment: Adjustment) -> Linearised:
+        return self._cached(adjustment, lambda: self.risk(1, adjustment) - self.risk(0, adjustment))
+
+    def effect_in(self, stratum: int, adjustment: Adjustment) -> Linearised:
+        return self._arms([1, 0], adjustment, (self.people.cell // 4 == stratum).astype(np.float64))
+
+    def effect_at(self, level: int, adjustment: Adjustment) -> Linearised:
+        """Among those who have this level. For a measure, everyone is set to it instead."""
+
+        def make() -> Linearised:
+            if (among := self.z.having(level)) is not None:
+                return self._arms([1, 0], adjustment, among)
+            model, z = self.outcome, self.z.set_to(level)
+            return self.standardised(
+                [Part(SIGNS[n], model.mean(t, z), t, z) for n, t in enumerate((1, 0))]
+            )
+
+        return self._cached(f"effect at {level}, {adjustment}", make)
+
+    def risk_at(self, level: int) -> Linearised:
+        """The mean outcome if everyone had this level, in the arm that they are in."""
+        z = self.z.set_to(level)
+        return self._cached(f"risk at {level}", lambda: self.under([z]))
+
+    def under(self, settings: Sequence[Completion]) -> Linearised:
+        """The mean outcome with Z so set, or the first such mean less the second."""
+        means = (self.outcome.mean(None, z) for z in settings)
+        return self.standardised(
+            [Part(s, m, None, z) for s, m, z in zip(SIGNS, means, settings, strict=False)]
+        )
+
+    def aimed_at(self, design: Design, adjustment: Adjustment, ratio: bool = True) -> Linearised:
+        """The estimand, or with `ratio` for such a target, the logarithm of its risk ratio."""
+        levels = list(self.z.rows)
+        if design.estimand == "interaction" and levels[1:]:
+            return self.effect_at(levels[-1], adjustment) - self.effect_at(levels[0], adjustment)
+        if design.estimand == "z_effect" and levels[1:]:
+            low, high = self.risk_at(levels[0]), self.risk_at(levels[-1])
+        else:
+            low, high = self.risk(0, adjustment), self.risk(1, adjustment)
+        if ratio and design.aim.kind == "ratio" and min(low.value, high.value) > 0:
+            return high.log() - low.log()
+        return high - low
+
+    def with_proxies(self) -> "FullData":
+        """The same, adjusted for the proxies too."""
+        return FullData(self.people, self.z, self._correction, self.people.given)
+
+    def effect_on_treated(self, adjustment: Adjustment) -> Linearised:
+        people, treated, inverse = self.people, self.people.treated, []
+        if people.follow_up:
+            return self._arms([1, 0], adjustment, treated)
+        if adjustment == "doubly_robust":
+            score, untruncated = self.propensity(0)
+            odds = (1 - treated) * (1 - score) / score
+            inverse = [(odds, odds * untruncated)]
+        share = people.weight * treated / (people.weight @ treated)
+        mean = float(share @ people.outcome)
+        observed = Linearised(mean, (share * (people.outcome - mean))[None])
+        return observed - self.standardised([Part(SIGNS[0], self.means[0], 0)], treated, inverse)
+
+    def propensity(self, arm: int) -> tuple[Floats, Bools]:
+        """The truncated propensity score for an arm, and where it was not truncated."""
+        score = self.treatment.fitted if arm else 1 - self.treatment.fitted
+        least = self.least_propensity(arm)
+        return np.maximum(score, least), score > least
+
+    def least_propensity(self, arm: Floats | int) -> Floats:
+        treated = np.average(self.people.treated, weights=self.people.weight)
+        return np.asarray(np.minimum(LEAST_PROPENSITY, np.where(arm, treated, 1 - treated) / 10))
+
+    def rough_propensity(self) -> Floats:
+        """For a large cohort, by the fit to a part of it."""
+        if self._smaller is None:
+            return self.treatment.fitted
+        rough = self._smaller.treatment
+        layout = Layout(self.x, self.z, self.people.stratum_slices)
+        return replace(rough, layout=layout).mean()
+
+    @cached_property
+    def means(self) -> list[Floats]:
+        """The predicted outcome untreated, then treated."""
+        return [self.outcome.mean(arm) for arm in (0, 1)]
+
+    @cached_property
+    def _smaller(self) -> "FullData | None":
+        if len(self.people) <= 3 * WARM_UP:
+            return None
+        few, kept, _ = self.people.thinned(WARM_UP)
+        return FullData(few, self.z.of(kept), columns=self._columns)
+
+    def _cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]
+
+    def _arms(
+        self, arms: Sequence[int], adjustment: Adjustment, among: Floats | float = 1.0
+    ) -> Linearised:
+        """One arm's standardised mean among some, or the first arm's less the second's."""
+        parts, inverse = [], []
+        for sign, arm in zip(SIGNS, arms, strict=False):
+            parts.append(Part(sign, self.means[arm], arm))
+            if adjustment == "doubly_robust":
+                score, untruncated = self.propensity(arm)
+                weight = sign * (self.people.treated == arm) * among / score
+                inverse.append((weight, weight * untruncated * (1 - 2 * arm) * (1 - score)))
+        return self.standardised(parts, among, inverse)
+
+    def standardised(
+        self,
+        parts: Sequence[Part],
+        among: Floats | float = 1.0,
+        inverse: Sequence[tuple[Floats, Floats]] = (),
+        model: OutcomeModel | None = None,
+    ) -> Linearised:
+        """The mean among some of these predictions, each times its sign.
+
+        Each of `inverse` adds the residuals times a weight, and has that weight's slope in the log
+        odds of treatment.
+        """
+        model = model or self.outcome
+        mass = model.mass * among
+        size, terms = float(mass.sum()), sum(each.weight * each.mean for each in parts) * among
+        assert isinstance(terms, np.ndarray)
+        parts = [each._replace(weight=each.weight * mass) for each in parts]
+        if inverse:
+            assert isinstance(model, glm.Model)
+            weight, slope = (sum(each) for each in zip(*inverse, strict=True))
+            terms += weight * model.residual
+            parts.append(Part(-model.mass * weight, model.fitted))
+        value = float(np.vdot(model.mass, terms)) / size
+        if inverse:
+            by_odds = self.treatment.layout.sums(model.mass * slope * model.residual)
+            terms += self.treatment.influence(by_odds)
+        # What is left of the fit's own last step keeps a separated cell's limit exact.
+        through_fit, last_step = model.linearise(parts)
+        terms += through_fit
+        terms -= value * among
+        return self.corrected(value + last_step / size, terms / size)
+
+    def corrected(self, value: float, influence: Floats) -> Linearised:
+        """From a figure of the completed cohort, and its influence per unit of weight."""
+        influence *= self.people.weight
+        moved = self._correction.of(influence) if self._correction else 0
+        return Linearised(value + moved, influence)
+
+
+def _starting_values(model: glm.Model) -> Floats:
+    """A cell that separates among a few people may not among all, and is slow to come back."""
+    return np.clip(model.coefficients, -8, 8) if model.logistic else model.coefficients

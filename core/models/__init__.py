@@ -1,0 +1,1 @@
+"""Regression on a completed cohort: logistic, linear, Cox and ridge."""

@@ -1,0 +1,120 @@
+"""A model matrix over a completed cohort, without a row for each value of Z."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.models.completion import Completion
+from core.tables import Floats, Ints
+
+# People at a time, so that the work stays in the processor's cache.
+CHUNK = 8192
+# Too slight to move an estimate. It keeps a separated cell finite, and gives an empty one its
+# block's mean, as the analysis of counts does.
+RIDGE = 1e-6
+# On a panel's log odds or hazard ratios, so that a marker found in a handful of people does no
+# harm. A tuning constant, held by `benchmarks.questions`.
+MARKER_RIDGE = 0.1
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The model x β + markers(Z) α + terms(Z) γ_b, where each block b has a γ of its own.
+
+    Coefficients are β, α, and then each block's γ.
+    """
+
+    x: Floats
+    z: Completion
+    blocks: Sequence[slice]
+
+    @property
+    def shared(self) -> int:
+        return len(self.x) + (len(self.z.markers.terms) if self.z.markers else 0)
+
+    @property
+    def size(self) -> int:
+        return self.shared + len(self.blocks) * self.z.terms
+
+    @property
+    def marker_place(self) -> slice:
+        return slice(len(self.x), self.shared)
+
+    @property
+    def ridge(self) -> Floats:
+        ridge = np.full(self.size, RIDGE)
+        ridge[self.marker_place] = MARKER_RIDGE
+        return ridge
+
+    def place(self, block: int) -> slice:
+        start = self.shared + block * self.z.terms
+        return slice(start, start + self.z.terms)
+
+    def under(self, z: Completion | None) -> "Layout":
+        return self if z is None else replace(self, z=z)
+
+    def parts(self, arm: int | None = None, size: int = CHUNK) -> Iterator[tuple[slice, int]]:
+        """Runs of people, each with its block: their own, or their stratum's for `arm`."""
+        for block, people in enumerate(self.blocks):
+            for start in range(people.start, people.stop, size):
+                part = slice(start, min(start + size, people.stop))
+                yield part, block if arm is None else block - block % 2 + arm
+
+    def times(self, coefficients: Floats, arm: int | None = None) -> Floats:
+        """The linear predictor of each person at each value."""
+        eta, by_x = np.empty_like(self.z.mass), coefficients[: len(self.x)] @ self.x
+        for part, block in self.parts(arm):
+            by_z = self.z.evaluate(coefficients[self.place(block)], part)
+            np.add(by_x[part], by_z, out=eta[:, part])
+        if self.z.markers:
+            eta += self.z.markers.times(coefficients[self.marker_place])
+        return eta
+
+    def sums(self, figure: Floats, arm: int | None = None) -> Floats:
+        """Each model column times a figure, summed over values and people."""
+        sums = np.zeros(self.size)
+        sums[: len(self.x)] = self.x @ figure.sum(axis=0)
+        if self.z.markers:
+            sums[self.marker_place] = self.z.markers.sums(figure)
+        for part, block in self.parts(arm):
+            sums[self.place(block)] += self.z.collect(figure[:, part], part).sum(axis=1)
+        return sums
+
+    def in_block(self, figure: Floats, who: Ints | slice) -> Iterator[Floats]:
+        """Those sums by person, for people of one block: the shared columns, then the block's."""
+        whole = figure.sum(axis=0)
+        yield from (column[who] * whole for column in self.x)
+        if self.z.markers:
+            yield from self.z.markers.collect(figure, who)
+        yield from self.z.collect(figure, who)
+
+    def columns_of(self, block: int) -> Ints:
+        return np.asarray(np.r_[: self.shared, self.place(block)])
+
+    def by_person(self, figure: Floats, who: Ints) -> Floats:
+        """Those sums for each of a few people, whose `figure` it is: (columns, who)."""
+        sums = np.zeros((self.size, len(who)))
+        for block, people in enumerate(self.blocks):
+            own = np.flatnonzero((who >= people.start) & (who < people.stop))
+            sums[np.ix_(self.columns_of(block), own)] = [*self.in_block(figure[:, own], who[own])]
+        return sums
+
+    def gram(self, figure: Floats) -> Floats:
+        """Each product of two columns times a figure, summed over values and people."""
+        gram, of_x, z = np.zeros((self.size, self.size)), slice(len(self.x)), self.z
+        for part, block in self.parts():
+            x, own, place = self.x[:, part], figure[:, part], self.place(block)
+            # A matrix times its own transpose takes half the time.
+            rooted = x * np.sqrt(np.abs(weight := own.sum(axis=0)))
+            negative = rooted[:, weight < 0]
+            gram[of_x, of_x] += rooted @ rooted.T - 2 * negative @ negative.T
+            gram[place, of_x] += z.collect(own, part) @ x.T
+            gram[place, place] += z.gram(own, part)
+            if z.markers and z.basis is not None:
+                of_markers, by_person = self.marker_place, z.markers.collect(own, part)
+                gram[of_markers, of_x] += by_person @ x.T
+                gram[of_markers, of_markers] += z.markers.gram(own, part)
+                by_focus = (z.markers.collect(own * each, part) for each in z.basis[..., part])
+                gram[place, of_markers] += [each.sum(axis=1) for each in (by_person, *by_focus)]
+        return np.asarray(np.tril(gram) + np.tril(gram, -1).T)

@@ -1,0 +1,1 @@
+"""What a study by person should do next: its forecasts, plan, advice and waves."""

@@ -1,0 +1,96 @@
+"""The names and lists that go into a sentence of Methods, or a line of the plan."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from service.pages.parts import wording
+from service.pages.report.methods.facts import Facts
+
+SPLINE = " (a natural cubic spline with 3 degrees of freedom)"
+_KINDS = {"number": "", "spline": SPLINE, "category": " (categorical)"}
+
+
+def listed(parts: Iterable[str]) -> str:
+    *rest, last = parts
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def columns(chosen: Iterable[Mapping[str, Any]]) -> list[str]:
+    return [each["name"] + _KINDS[each["kind"]] for each in chosen]
+
+
+def waves(numbers: list[int]) -> str:
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"Waves {numbers[0]} to {numbers[-1]}"
+    return f"{'Waves' if numbers[1:] else 'Wave'} {listed(map(str, numbers))}"
+
+
+def target(chosen: Mapping[str, Any], unit: wording.Unit, interval: str = "interval") -> str:
+    """What the stopping rule asks."""
+    value = chosen["value"]
+    return {
+        "epsilon": f"the estimand's {interval} lay within ±{unit.scale * value:g} {unit.name} of "
+        "its estimate",
+        "ratio": f"the risk ratio's {interval} lay within a factor of {value:g} of its estimate",
+        "full_cohort": f"the estimand's {interval} was at most {value:g} times as wide as "
+        "predicted with everyone tested",
+    }[chosen["kind"]]
+
+
+def confounder(facts: Facts) -> str:
+    spec, levels = facts.study.spec, len(facts.study.names.levels)
+    names = [each.name for each in spec.confounders or ()]
+    if spec.measure:
+        unit = f" ({spec.measure.unit})" if spec.measure.unit else ""
+        return f"the continuous confounder {spec.measure.name}{unit}"
+    if spec.panel:
+        return f"a panel of markers ({', '.join(names)})"
+    if name := " × ".join(names) or spec.labels.confounder:
+        return f"the confounder {name} ({levels} levels)"
+    return f"a confounder with {levels} levels"
+
+
+def contrast(facts: Facts) -> str:
+    """Between which values of the confounder an estimand about it is taken."""
+    spec, levels = facts.study.spec, [each.level for each in facts.estimate.by_level]
+    if len(levels) < 2:
+        return "between two of its values"
+    first, last = (f"{v:.4g}" if isinstance(v, float) else v for v in (levels[0], levels[-1]))
+    name = spec.measure.name if spec.measure else spec.focus or "level"
+    return f"at {name} {last} against {first}"
+
+
+def outcome_terms(facts: Facts) -> str:
+    """A Cox model has the arm in its baseline, and not as a term."""
+    spec = facts.study.spec
+    terms = [] if facts.followed else ["treatment"]
+    if spec.panel:
+        terms.append("each marker additively")
+        terms += [f"the interaction of treatment with {spec.focus}"] if spec.focus else []
+    else:
+        z = "the confounder"
+        if measure := spec.measure:
+            z = "the logarithm of " * measure.log + measure.name + SPLINE * measure.spline
+        terms += [z, "its interaction with treatment"]
+    adjusted = columns(facts.columns("adjust"))
+    return listed(terms) + (f", adjusting for {listed(adjusted)}" if adjusted else "")
+
+
+def covariates(facts: Facts) -> list[str]:
+    return ["the strata"] * facts.stratified + ["the covariates"] * bool(facts.columns("adjust"))
+
+
+def imputer(facts: Facts) -> str:
+    if facts.study.spec.measure:
+        return "ridge linear regression, with its empirical residuals,"
+    return "continuation-ratio " * (len(facts.study.names.levels) > 2) + "ridge logistic regression"
+
+
+def imputation_terms(facts: Facts) -> str:
+    terms, outcome = ["outcome", "treatment"], facts.study.outcome
+    terms += ["follow-up time", "its Nelson–Aalen cumulative hazard"] if facts.followed else []
+    terms += ["the competing event"] if facts.competing else []
+    if outcome and (outcome.weight_column or outcome.censored):
+        terms.append("the logarithm of the person's weight")
+    proxies = [f"the proxy {name}" for name in columns(facts.columns("proxy"))]
+    return listed([*terms, *covariates(facts), *proxies])

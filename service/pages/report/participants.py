@@ -1,0 +1,117 @@
+"""The cohort and the tested as rows to describe, whichever way the study is analysed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from core.cohort.columns import Covariate
+from core.tables import Bools, Floats, Ints, ratio
+from service.pages.parts import wording
+from service.storage import people
+from service.studies.analysts.common import Snapshot
+from service.studies.analysts.records import Method, Records
+from service.studies.study import Study
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each stands for `count` people of one `cell`, who each have that `weight`."""
+
+    cell: Ints
+    count: Floats
+    weight: Floats
+    columns: Sequence[Covariate] = ()
+
+    def of(self, who: Ints | Bools) -> Self:
+        columns = [replace(each, values=each.values[who]) for each in self.columns]
+        return type(self)(self.cell[who], self.count[who], self.weight[who], columns)
+
+    @property
+    def by_group(self) -> Floats:
+        return np.bincount(self.cell % 4, self.count * self.weight, minlength=4).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Participants:
+    """The weights of the `tested` include the inverse of their inclusion probability."""
+
+    cohort: Rows
+    tested: Rows
+    z: Sequence[Covariate]
+
+    def calibrated(self, z: Covariate) -> Rows | None:
+        """Those with a value of it, weighted up to each group. None if a group has nobody."""
+        known = replace(self.tested, columns=[z]).of(~np.isnan(z.values))
+        wanted, seen = self.cohort.by_group, known.by_group
+        if ((wanted > 0) & (seen == 0)).any():
+            return None
+        return replace(known, weight=known.weight * ratio(wanted, seen)[known.cell % 4])
+
+
+def from_counts(now: Snapshot) -> Participants:
+    study, revealed = now.study, now.totals.tests.revealed
+    sizes, shares = study.design.cohort.sizes.ravel(), study.design.cohort.shares.ravel()
+    cells, table = np.arange(len(sizes)), revealed.reshape(len(sizes), -1)
+    cohort = Rows(cells, sizes, ratio(shares, sizes), _design_columns(study, cells))
+    cell, level = np.nonzero(table)
+    weight = ratio(shares, table.sum(axis=1))[cell]
+    tested = replace(cohort.of(cell), count=table[cell, level], weight=weight)
+    return Participants(cohort, tested, _levels(study, level))
+
+
+def by_person(records: Records) -> Participants:
+    study, everyone = records.now.study, records.people
+    analysis = records.analysis(Method.of(study), records.now.totals.tests)
+    columns = _design_columns(study, everyone.cell)
+    if study.outcome and study.continuous:
+        columns[-1] = Covariate(str(study.outcome.column), "adjust", "number", everyone.outcome)
+    if study.outcome and (followed := everyone.follow_up):
+        name = f"Follow-up to the horizon, {study.outcome.column}"
+        columns.append(Covariate(name, "adjust", "number", followed.time))
+        for name, who in (("Competing event", followed.cause == 2), ("Censored", followed.lost)):
+            columns += [_yes_or_no(name, who)] if who.any() else []
+    own = people.unpack(study.row.people or {}, records.packed)
+    cohort = Rows(everyone.cell, np.ones(len(everyone)), everyone.weight, [*own, *columns])
+    who, z = analysis.testing.who, analysis.testing.z
+    weight = everyone.weight[who] / analysis.inclusion_probability[who]
+    tested = replace(cohort.of(who), weight=weight)
+    if panel := study.panel:
+        markers = zip(panel.names, z, panel.levels, strict=True)
+        found = [
+            Covariate(name, "adjust", "category", row, levels) for name, row, levels in markers
+        ]
+    elif measure := study.spec.measure:
+        measure = measure.suited_to(each.measure for each in records.results())
+        name = f"{measure.name}, {measure.unit}" if measure.unit else measure.name
+        found = [Covariate(name, "adjust", "number", np.exp(z) if measure.log else z)]
+    else:
+        found = _levels(study, z.astype(np.int64))
+    return Participants(cohort, tested, found)
+
+
+def _design_columns(study: Study, cell: Ints) -> list[Covariate]:
+    """The strata if there are any, and then the outcome."""
+    strata = Covariate(
+        "Stratum", "adjust", "category", (cell // 4).astype(np.float64), study.names.strata
+    )
+    name = wording.outcome_name(study.spec.labels, study.outcome)
+    outcome = _yes_or_no(f"With {name}", cell % 4 >= 2)
+    return [strata, outcome] if study.names.strata else [outcome]
+
+
+def _yes_or_no(name: str, yes: Bools) -> Covariate:
+    """A category without names has one row in a table."""
+    return Covariate(name, "adjust", "category", yes.astype(np.float64))
+
+
+def _levels(study: Study, level: Ints) -> list[Covariate]:
+    """Joint confounders are taken apart."""
+    parts = {each.name: list(each.levels) for each in study.spec.confounders or ()}
+    parts = parts or {wording.tested_name(study.spec) or "Result": list(study.names.levels)}
+    places = np.unravel_index(level, [len(levels) for levels in parts.values()])
+    return [
+        Covariate(name, "adjust", "category", place.astype(np.float64), levels)
+        for (name, levels), place in zip(parts.items(), places, strict=True)
+    ]

@@ -1,0 +1,49 @@
+"""What a report shows of a time to an event that needs no model: Kaplan and Meier's curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.cohort.follow_up import FollowUp
+from core.tables import Floats, Ints
+from service.storage import people
+from service.studies.outcome import combined, follow_up_of
+from service.studies.person_order import cells_of
+from service.studies.study import Study
+
+STEPS, TICKS = 200, 5
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Each pair is the untreated's and then the treated's."""
+
+    follow_up: FollowUp
+    times: Floats
+    risks: list[Floats]
+    ticks: Floats
+    at_risk: list[Ints]
+
+    @property
+    def competing(self) -> int:
+        return int((self.follow_up.cause == 2).sum())
+
+    @property
+    def censored(self) -> int:
+        return int(self.follow_up.lost.sum())
+
+
+def observed(tx: Connection, study: Study) -> Observed | None:
+    if not (study.outcome and study.outcome.type == "survival"):
+        return None
+    extras = people.unpack_extras(study.row.people or {}, people.read_columns(tx, study.row.key))
+    follow_up, treated = (
+        follow_up_of(study.outcome, extras),
+        cells_of(study.design.cohort.sizes) % 2,
+    )
+    assert follow_up is not None
+    times, ticks = (np.linspace(0, follow_up.horizon, n + 1) for n in (STEPS, TICKS))
+    weight, arms = combined(extras, len(treated)), [treated == arm for arm in (0, 1)]
+    risks = [follow_up.of(arm).cumulative_incidence(weight[arm], times) for arm in arms]
+    return Observed(follow_up, times, risks, ticks, [follow_up.of(a).at_risk(ticks) for a in arms])

@@ -1,0 +1,1 @@
+"""Files in the pages: rosters, further analyses and results, looked over and then confirmed."""
