@@ -22,8 +22,9 @@ import httpx
 import numpy as np
 
 from benchmarks.timing import milliseconds, new_study
+from core.cells import in_order
 from core.cohort.columns import model_columns
-from core.cohort.people import People, in_order
+from core.cohort.people import People
 from core.design import Tests
 from core.planning.simulation import estimated
 from core.policies import allocate

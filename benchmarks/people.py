@@ -17,8 +17,9 @@ import numpy as np
 
 from core import tables
 from core.advice.targets import Target
+from core.cells import in_order
 from core.cohort.columns import Columns
-from core.cohort.people import assemble, in_order
+from core.cohort.people import assemble
 from core.design import Design, Proxy
 from core.inference.analysis import Analysis
 from core.intervals.effects import Effect

@@ -17,9 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
+from core.cells import in_order
 from core.cohort.columns import Columns, Covariate, model_columns
 from core.cohort.follow_up import FollowUp
-from core.cohort.people import assemble, in_order
+from core.cohort.people import assemble
 from core.design import Panel
 from core.estimate import Estimate
 from core.models import censoring

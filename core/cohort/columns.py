@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from core.cells import arm_of
 from core.tables import Floats, Ints
 
 Role = Literal["adjust", "proxy"]
@@ -57,7 +58,7 @@ def model_columns(covariates: Sequence[Covariate], cell: Ints) -> Columns:
                 own /= np.abs(own).max()  # first, so that no square overflows
                 own /= np.sqrt(own @ own / len(own))
                 labels.append((name, covariate))
-    kept = _independent(values[: len(labels)], 2 * (cell // 4) + cell % 2)
+    kept = _independent(values[: len(labels)], arm_of(cell))
     for place, index in enumerate(kept):
         values[place] = values[index]
     labels = [labels[index] for index in kept]

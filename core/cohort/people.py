@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from core.cells import arm_of, group_of, outcome_of, tabulate, treatment_of
 from core.cohort.columns import Columns
 from core.cohort.follow_up import FollowUp, RiskSets
 from core.design import Panel
@@ -22,7 +23,7 @@ MOST_INTAKES = 4
 
 @dataclass(frozen=True)
 class People:
-    """A cell is 4 × stratum + group. `weight` is how many of the population each stands for.
+    """`weight` is how many of the population each stands for.
 
     The columns are centred and scaled: first `adjusted` confounders, then the proxies, and last
     `derived` ones that only help to predict Z. `by_outcome` says that cases and controls were
@@ -47,16 +48,16 @@ class People:
 
     @cached_property
     def group(self) -> Ints:
-        return self.cell % 4
+        return group_of(self.cell)
 
     @cached_property
     def treated(self) -> Floats:
-        return (self.cell % 2).astype(np.float64)
+        return treatment_of(self.cell).astype(np.float64)
 
     @cached_property
     def arms(self) -> list[slice]:
         """Each stratum's untreated, then its treated."""
-        sizes = np.bincount(_arm(self.cell), minlength=2 * self.strata)
+        sizes = np.bincount(arm_of(self.cell), minlength=2 * self.strata)
         return [slice(start, end) for start, end in pairwise([0, *sizes.cumsum().tolist()])]
 
     @cached_property
@@ -94,8 +95,7 @@ class People:
 
     def by_cell(self, figure: Floats | None = None) -> Floats:
         """The sum of a figure, or the number of people, in the shape (strata, 4)."""
-        sums = np.bincount(self.cell, figure, minlength=4 * self.strata)
-        return sums.reshape(-1, 4).astype(np.float64)
+        return tabulate(self.cell, self.strata, figure)
 
     def thinned(self, size: int) -> tuple["People", Ints, Floats]:
         """A subsample of about `size` people, their places, and how many each stands for.
@@ -142,15 +142,6 @@ class Results:
     panel: Panel | None = None
 
 
-def in_order(cell: Ints) -> Ints:
-    """The order that `People` must be in. It keeps the given one within a cell."""
-    return np.argsort((2 * _arm(cell) + cell % 4 // 2).astype(np.int16), kind="stable")
-
-
-def _arm(cell: Ints) -> Ints:
-    return 2 * (cell // 4) + cell % 2
-
-
 def assemble(
     cell: Ints,
     columns: Columns,
@@ -177,12 +168,12 @@ def assemble(
         auxiliary += [np.where(entry >= e, 1.0, 0.0) for e in np.unique(entry)[1:][-MOST_INTAKES:]]
     derived = [(each - each.mean()) / each.std() for each in auxiliary if np.ptp(each) > 0]
     if cohort.prevalence is not None:
-        case = cell % 4 // 2
+        case = outcome_of(cell)
         shares = np.array([1 - cohort.prevalence, cohort.prevalence])
         weight = weight * (len(cell) * shares / np.bincount(case, weight))[case]
     return People(
         cell,
-        (cell % 4 // 2).astype(np.float64) if outcome is None else outcome,
+        (outcome_of(cell)).astype(np.float64) if outcome is None else outcome,
         weight,
         np.vstack([columns.values, *derived]) if derived else columns.values,
         columns.adjusted,

@@ -19,7 +19,7 @@ With everyone tested and no covariates, it agrees with `backdoor`'s example:
 >>> table = np.array([[[270.0, 50], [80, 120], [30, 50], [20, 180]]])
 >>> design = Design(Cohort(table.sum(axis=-1)), Names(("absent", "present")))
 >>> group, z = np.divmod(np.repeat(np.arange(8), table.astype(int).ravel()), 2)
->>> order, everyone = cohort.in_order(group), np.arange(800)
+>>> order, everyone = np.argsort(np.array([0, 2, 1, 3])[group], kind='stable'), np.arange(800)
 >>> no_columns = columns.Columns(np.zeros((0, 800)), [], [], 0)
 >>> people = cohort.assemble(group[order], no_columns, design.cohort)
 >>> no_waves = record.Record(800, [], [])

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 
+from core.cells import stratum_of
 from core.cohort.people import People
 from core.design import Design
 from core.inference.correction import Correction
@@ -95,7 +96,7 @@ class FullData:
         return self._cached(adjustment, lambda: self.risk(1, adjustment) - self.risk(0, adjustment))
 
     def effect_in(self, stratum: int, adjustment: Adjustment) -> Linearised:
-        return self._arms([1, 0], adjustment, (self.people.cell // 4 == stratum).astype(np.float64))
+        return self._arms([1, 0], adjustment, 1.0 * (stratum_of(self.people.cell) == stratum))
 
     def effect_at(self, level: int, adjustment: Adjustment) -> Linearised:
         """Among those who have this level. For a measure, everyone is set to it instead."""

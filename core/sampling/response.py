@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from core.cells import cells_in, group_of
 from core.cohort.people import People
 from core.models.ridge import fit_ridge
 from core.tables import Bools, Floats, Ints, ratio
@@ -92,9 +93,9 @@ def _nonlinear_columns(people: People, cases: Ints, residuals: Floats) -> list[i
 def _calibrated(people: People, log_odds: Floats, risk_set: RiskSet) -> Floats:
     """Shifted in each cell, so that the probabilities of those at risk sum to what happened."""
     who, happened = risk_set
-    cells = np.arange(4 * people.strata)
+    cells = np.arange(cells_in(people.strata))
     large = np.bincount(people.cell[who], minlength=len(cells)) >= OWN_RATE
-    classes = np.where(large, 4 + cells, cells % 4)[people.cell]
+    classes = np.where(large, 4 + cells, group_of(cells))[people.cell]
     own, own_log_odds = classes[who], log_odds[who]
 
     def total(figure: Floats | Bools | None) -> Floats:

@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri, pdtrc, stdtrit
 
 from core.advice import rule
 from core.advice.decision import Outlook
+from core.cells import cells_in
 from core.cohort.people import People
 from core.design import Design, Policy, Tests
 from core.diagnostics.positivity import FEW_RESULTS
@@ -186,7 +187,7 @@ class Forecaster:
             return
         guess, proxy = self.design.guess, self.design.proxy
         for q in draw_prior(people.strata, 2, DRAWS, rng) if guess is None else [guess]:
-            mass = np.ascontiguousarray(q.reshape(4 * people.strata, -1)[people.cell].T)
+            mass = np.ascontiguousarray(q.reshape(cells_in(people.strata), -1)[people.cell].T)
             if proxy:
                 mass[1] = given_proxy(mass[1], proxy)
                 mass[0] = 1 - mass[1]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from core.cohort.people import People, in_order
+from core.cells import in_order, outcome_of
+from core.cohort.people import People
 from core.design import Proxy
 from core.tables import Cohort, Floats
 
@@ -34,7 +35,7 @@ def stand_ins(cohort: Cohort) -> People:
     weight = (cohort.shares.ravel() * sizes.sum() / np.maximum(taken, 1))[cell]
     return People(
         cell,
-        (cell % 4 // 2).astype(np.float64),
+        outcome_of(cell).astype(np.float64),
         weight,
         np.zeros((0, len(cell))),
         0,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from core.cells import stratum_of
 from core.cohort.people import People, Results
 from core.models.completion import Completion
 from core.models.layout import CHUNK
@@ -74,7 +75,7 @@ class Features:
         people = self.people
         groups = _CONTRASTS[:, people.group[who]]
         columns = np.clip(people.columns[:, who], -FARTHEST, FARTHEST)
-        strata = np.arange(self._strata)[:, None] == people.cell[who] // 4
+        strata = np.arange(self._strata)[:, None] == stratum_of(people.cell[who])
         by_group = np.vstack([strata[: self._apart], columns[self._varying]])[:, None] * groups[1:]
         return np.vstack([groups, undrawn, strata, columns, by_group.reshape(-1, len(who))])
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from core.cells import cell_of
 from core.tables import listing
 from service.access.roles import Caller
 from service.context import Context
@@ -107,7 +108,7 @@ class Resolver:
         if stratum not in (self.strata or [None]):
             known = f"Give one of {listing(list(map(repr, self.strata)))}."
             raise InvalidInput.at(f"{at}.stratum", known if self.strata else "The study has none.")
-        return 4 * self.strata.get(stratum or "", 0) + 2 * y + t
+        return cell_of(self.strata.get(stratum or "", 0), y, t)
 
     def reading(self, z: float | str | Mapping[str, str | None] | None, at: str) -> Reading:
         measure = self.measure

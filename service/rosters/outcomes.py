@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.cells import group_of, outcome_of, treatment_of, with_outcome
 from core.cohort.columns import Covariate, model_columns
 from core.cohort.follow_up import FollowUp
 from core.diagnostics.left_out import imbalance
@@ -43,8 +44,8 @@ class Settled:
         quantities = [each for name, each in roster.quantities.items() if name != "outcome"]
         yield from code_notices([*roster.covariates, *quantities])
         if followed := follow_up_of(self.outcome, self.extras):
-            yield from followed.notices(roster.cells % 2 == 1)
-        sizes = np.bincount(roster.cells % 4, minlength=4)
+            yield from followed.notices(treatment_of(roster.cells) == 1)
+        sizes = np.bincount(group_of(roster.cells), minlength=4)
         # An arm with nobody at all is `empty_arm`.
         empty = [Group(group) for group in range(4) if not sizes[group] and sizes[group ^ 2]]
         if empty and outcome.type != "continuous":
@@ -83,7 +84,7 @@ def _split_at_median(roster: Roster, outcome: Outcome, extras: dict[Extra, Float
     cut = min(float(np.median(values)), float(lower.max()))
     facts = {"type": "continuous", "column": column.name, "cut": cut}
     outcome = outcome.model_copy(update={**facts, "suspect_codes": suspect_codes(values)[:100]})
-    roster = replace(roster, cells=roster.cells + 2 * (values > cut))
+    roster = replace(roster, cells=with_outcome(roster.cells, values > cut))
     return Settled(roster, outcome, {**extras, "outcome": values})
 
 
@@ -103,10 +104,10 @@ def _followed(
     assert roster.competing is not None
     column, cells = roster.quantities["time"], roster.cells
     found = FollowUp.cut(
-        column.values, np.where(roster.competing, COMPETING, cells % 4 // 2), horizon
+        column.values, np.where(roster.competing, COMPETING, outcome_of(cells)), horizon
     )
-    for arm in np.unique(cells % 2):
-        own = found.of(cells % 2 == arm)
+    for arm in np.unique(treatment_of(cells)):
+        own = found.of(treatment_of(cells) == arm)
         last = own.time == own.time.max()
         if own.time.max() < horizon and not own.cause[last].all():
             raise InvalidInput.at(
@@ -120,7 +121,7 @@ def _followed(
         "horizon": horizon,
         "usable_horizon": horizon,
     }
-    roster = replace(roster, cells=cells - cells % 4 + 2 * (found.cause == 1) + cells % 2)
+    roster = replace(roster, cells=with_outcome(cells, found.cause == 1))
     extras = {**extras, "time": found.time, "cause": found.cause.astype(np.float64)}
     return Settled(roster, outcome.model_copy(update=facts), extras)
 
@@ -134,7 +135,9 @@ def _up_to(
     columns = model_columns(adjusted, cells)
     x = censoring_columns(columns, cells, roster.strata)
     weight = extras.get("weight", np.ones(len(cells)))
-    found = follow_up(column.values, cells % 4 >= 2, cells % 2 == 1, x, weight, horizon)
+    found = follow_up(
+        column.values, outcome_of(cells) == 1, treatment_of(cells) == 1, x, weight, horizon
+    )
     if found.followed < LEAST_FOLLOWED:
         raise InvalidInput.at(
             "horizon",
@@ -151,5 +154,5 @@ def _up_to(
     hard = HardToFollow.of(share, found.hard, found.blame, columns, cells, roster.strata)
     facts = {"hard_to_follow": hard, "type": "time", "column": column.name, "horizon": horizon}
     facts |= {"censored": int((~known).sum()), "usable_horizon": found.usable_horizon}
-    roster = replace(roster, cells=cells - cells % 4 + 2 * found.outcome + cells % 2)
+    roster = replace(roster, cells=with_outcome(cells, found.outcome))
     return Settled(roster.only(known), outcome.model_copy(update=facts), extras)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from core.cells import group_of
 from core.notices import Group, Listing, Notice
 from core.tables import Floats
 from service.rosters.outcomes import Settled
@@ -23,7 +24,7 @@ def contradictions(study: Study, settled: Settled) -> Iterator[Notice]:
     """Planning counts are often rough, so a gap must be large and beyond chance."""
     if study.row.has_roster or (cohort := study.spec.cohort()) is None:
         return
-    found = np.bincount(settled.roster.cells % 4, minlength=4).astype(np.float64)
+    found = np.bincount(group_of(settled.roster.cells), minlength=4).astype(np.float64)
     planned = cohort.shares.sum(axis=0) * found.sum() if cohort.unlimited else cohort.sizes.sum(0)
     quantity = bool(settled.outcome and settled.outcome.type == "continuous")
     if quantity:  # its groups are cut at the median, so only the arms compare

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from core.cells import outside
 from core.planning.apportion import apportion
 from service.storage import ledger, samples, waves
 from service.storage.samples import Sample, State
-from service.storage.tables import FAILED, outside
+from service.storage.tables import FAILED
 from service.studies.person_order import PersonOrder
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Insert, Table, bindparam, exc, select
 from sqlalchemy.dialects import postgresql, sqlite
 
+from core.cells import OUTSIDE, cells_in
 from core.tables import Floats
 
 T = TypeVar("T")
@@ -40,7 +41,7 @@ def add_counts(
 
 def read_counts(tx: Connection, table: Table, study: int, strata: int, kinds: int) -> Floats:
     """Such a table as an array of shape (strata + 1, 4, kinds). The last are outside the cohort."""
-    counts = np.zeros((strata * 4 + 4, kinds))
+    counts = np.zeros((cells_in(strata) - OUTSIDE, kinds))
     for _, cell, kind, count in tx.execute(_reading(table), {"study": study}):
         counts[cell, kind] = count
     return counts.reshape(-1, 4, kinds)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
+from core.cells import OUTSIDE, group_of, stratum_of
 from core.tables import Floats
 from service.storage import bulk
 from service.storage.tables import FAILED, ledger, tallies
@@ -63,7 +64,9 @@ def withdrawal_entry(number: int, batch: int, at: datetime, actor: str, reason: 
 
     It joins the last `batch`, or batch 0, so that no batch's number is ever used again.
     """
-    return Entry(number, batch, at, actor, None, "withdrawal", None, -4, FAILED, None, 0, reason)
+    return Entry(
+        number, batch, at, actor, None, "withdrawal", None, OUTSIDE, FAILED, None, 0, reason
+    )
 
 
 def changes(entries: Iterable[Entry]) -> Counter[tuple[int, int]]:
@@ -82,7 +85,7 @@ def apply(tallies: Floats, entries: Iterable[Entry]) -> None:
     """Bring tallies held in memory up to date."""
     for (cell, level), change in changes(entries).items():
         if cell >= 0:
-            tallies[cell // 4, cell % 4, level] += change
+            tallies[stratum_of(cell), group_of(cell), level] += change
 
 
 def standing(past: Sequence[Entry]) -> Entry | None:

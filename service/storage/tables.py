@@ -1,7 +1,6 @@
 """The schema. Only the migrations create it; a test holds the two equal.
 
-A `cell` is 4 × stratum + group, and stratum −1 holds those whom an amendment has removed. A `level`
-is an index into the study's levels, or FAILED.
+A `cell` is as in `core.cells`. A `level` is an index into the study's levels, or FAILED.
 """
 
 from datetime import UTC, datetime
@@ -35,11 +34,6 @@ metadata = MetaData(
         "ix": "ix_%(table_name)s_%(column_0_N_name)s",
     }
 )
-
-
-def outside(cell: int) -> int:
-    """The cell of someone who has left the roster. It keeps their last group."""
-    return cell % 4 - 4
 
 
 def now() -> datetime:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from core.cells import group_of, outcome_of, stratum_of, treatment_of
 from core.cohort.columns import Columns
 from core.cohort.follow_up import FollowUp
 from core.diagnostics.left_out import Comparison
@@ -47,7 +48,9 @@ class HardToFollow(Request):
         if share <= censoring.HARD_SHARE or not len(blame):
             return cls(share=share)
         if blame[len(sources) :].sum() > max(by_source.values(), default=-np.inf) and strata[1:]:
-            return cls(share=share, stratum=strata[int(np.bincount(cells[hard] // 4).argmax())])
+            return cls(
+                share=share, stratum=strata[int(np.bincount(stratum_of(cells[hard])).argmax())]
+            )
         return cls(share=share, column=max(by_source, key=lambda source: by_source[source]))
 
     def notices(self, horizon: float, usable: float | None) -> Iterator[Notice]:
@@ -77,7 +80,7 @@ class UnevenLeftOut(Request):
 
 def censoring_columns(columns: Columns, cells: Ints, strata: Sequence[str]) -> Floats:
     """What censoring may depend on within an arm: the confounders, and then the strata."""
-    indicators = np.arange(1, len(strata))[:, None] == cells // 4
+    indicators = np.arange(1, len(strata))[:, None] == stratum_of(cells)
     return np.vstack([columns.values[: columns.adjusted], indicators])
 
 
@@ -121,8 +124,10 @@ class Outcome(Request):
         """For a roster that was stored without `hard_to_follow`, and has lost its censored."""
         if self.hard_to_follow or self.horizon is None or "censoring" not in extras:
             return
-        events, x = cells % 4 >= 2, censoring_columns(columns, cells, strata)
-        hard, blame = censoring.hard_to_follow(extras["censoring"], events, cells % 2 == 1, x)
+        events, x = outcome_of(cells) == 1, censoring_columns(columns, cells, strata)
+        hard, blame = censoring.hard_to_follow(
+            extras["censoring"], events, treatment_of(cells) == 1, x
+        )
         # Only their events are left of such people, so their share is that among the events.
         share = float(hard[events].mean()) if events.any() else 0.0
         found = HardToFollow.of(share, hard, blame, columns, cells, strata)
@@ -149,8 +154,8 @@ def weight_notices(
     cells: Ints, extras: Mapping[Extra, Floats], horizon: float | None
 ) -> Iterator[Notice]:
     weight = combined(extras, len(cells))
-    means = np.bincount(cells % 4, weight) / np.maximum(np.bincount(cells % 4), 1)
-    if (most := float((weight / means[cells % 4]).max())) > EXTREME:
+    means = np.bincount(group_of(cells), weight) / np.maximum(np.bincount(group_of(cells)), 1)
+    if (most := float((weight / means[group_of(cells)]).max())) > EXTREME:
         earlier = None
         if horizon is not None and "censoring" in extras:
             # Censoring at a steady rate makes a weight's logarithm grow in step with time.

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from core.cells import in_order
 from core.cohort.columns import Covariate
-from core.cohort.people import in_order
 from core.tables import Floats, Ints
 from core.variables.panel import draws_each
 from service import limits, memory

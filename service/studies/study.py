@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import OUTSIDE, cells_in, group_of, outcome_of, stratum_of, treatment_of
 from core.design import Design, Panel
 from core.notices import Group
 from core.tables import Floats, Names
@@ -100,15 +101,15 @@ class Study:
 
     def place(self, cell: int) -> tuple[str | None, int, int]:
         """A cell's stratum, y and t."""
-        stratum, group = divmod(cell, 4)
-        return self.names.stratum(stratum) if stratum >= 0 else None, *divmod(group, 2)
+        stratum = self.names.stratum(stratum_of(cell)) if cell >= 0 else None
+        return stratum, outcome_of(cell), treatment_of(cell)
 
     def group(self, cell: int) -> Group:
-        return Group(cell % 4, self.place(cell)[0])
+        return Group(group_of(cell), self.place(cell)[0])
 
     def by_cell(self, figures: dict[int, int]) -> Floats:
         """Figures keyed by cell as an array of shape (strata, 4), without those outside."""
-        table = np.zeros(4 * max(len(self.names.strata), 1) + 4)
+        table = np.zeros(cells_in(len(self.names.strata)) - OUTSIDE)
         table[list(figures)] = list(figures.values())
         return table.reshape(-1, 4)[:-1]
 

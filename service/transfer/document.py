@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, Field
 
+from core.cells import cells_in
 from core.cohort.columns import Kind as ColumnKind
 from core.cohort.columns import Role
 from service import limits
@@ -149,8 +150,8 @@ class ExportedFrame(Request):
     """People known by their ranks, the keyed hashes of their ids."""
 
     ranks: Annotated[list[Annotated[str, Field(pattern="^[0-9a-f]{16}$")]], AsArray("S16")]
-    cells: Annotated[list[Annotated[Number, Field(lt=4 * limits.STRATA)]], AsArray(int)] = Field(
-        description="For each, 4 × stratum + 2y + t."
+    cells: Annotated[list[Annotated[Number, Field(lt=cells_in(limits.STRATA))]], AsArray(int)] = (
+        Field(description="For each, 4 × stratum + 2y + t.")
     )
     tied: dict[SampleId, Number] = Field(description="The places of those who share a rank.")
 

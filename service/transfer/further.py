@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from core.cohort.people import in_order
+from core.cells import in_order
 from service.storage import analyses, people
 from service.storage.analyses import Heading, StoredAnalysis
 from service.storage.versions import Frame

@@ -7,11 +7,12 @@ measure's unit, bounds or `log`, which may all have changed since.
 from collections.abc import Mapping
 from typing import Any
 
+from core.cells import cell_of, outside
 from core.design import Panel
 from service.errors import InvalidInput
 from service.readers.numbers import LARGEST
 from service.storage.ledger import Reading
-from service.storage.tables import FAILED, outside
+from service.storage.tables import FAILED
 from service.studies import patterns
 from service.studies.study import LevelValue, Study
 from service.transfer.document import ExportedEntry, InGroup
@@ -30,12 +31,11 @@ class Values:
         return named | {"outside": True} if cell < 0 else named
 
     def cell(self, group: InGroup | ExportedEntry, at: str) -> int:
-        within = 2 * group.y + group.t
         if group.outside:
             require(self._study.row.has_roster, f"{at}.outside", "the study has no roster")
-            return outside(within)
+            return outside(cell_of(0, group.y, group.t))
         require(group.stratum in self._strata, f"{at}.stratum", "the study has no such stratum")
-        return 4 * self._strata[group.stratum] + within
+        return cell_of(self._strata[group.stratum], group.y, group.t)
 
     def z(self, reading: Reading) -> LevelValue:
         return self._study.value_of(reading)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from core.cells import in_stratum
 from core.notices import Group
 from core.planning.apportion import apportion
 from core.policies import allocate
@@ -61,7 +62,7 @@ def as_requested(study: Study, totals: Totals, request: WaveRequest) -> Floats:
     if not wanted.any():
         raise InvalidInput.at(field, "Order at least one test.")
     for x, h in np.argwhere(wanted > free).tolist():
-        group = Group(h) if request.allocation else study.group(4 * x + h)
+        group = Group(h) if request.allocation else study.group(in_stratum(h, x))
         raise Conflict.at(
             field,
             Sentence(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import group_of
 from core.notices import Notice
 from core.planning.plan_notices import budget_notices
 from core.tables import Floats, ratio
@@ -180,7 +181,7 @@ def _present(
     orders = waves.of_wave(tx, study.row.key, row.number)
     allocation = study.by_cell({order.cell: order.ordered for order in orders})
     by_group = np.array(
-        [sum(o.ordered for o in orders if o.cell % 4 == h) for h in range(4)], float
+        [sum(o.ordered for o in orders if group_of(o.cell) == h) for h in range(4)], float
     )
     reported, cancelled = (each[row.number] for each in withdrawals.picks(tx, study.row.key))
     return Wave(

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from core import tables
+from core.cells import in_order
 from core.cohort.columns import Columns
-from core.cohort.people import assemble, in_order
+from core.cohort.people import assemble
 from core.planning.apportion import apportion
 from core.policies import allocate
 from core.sampling.record import Record, Wave

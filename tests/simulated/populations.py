@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import expit
 
 from core import tables
+from core.cells import in_order
 from core.cohort.columns import Columns
-from core.cohort.people import People, assemble, in_order
+from core.cohort.people import People, assemble
 from core.design import Panel
 from core.inference.full_data import FullData
 from core.models.censoring import follow_up

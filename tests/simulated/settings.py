@@ -6,8 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from core import tables
+from core.cells import in_order
 from core.cohort.columns import Columns
-from core.cohort.people import assemble, in_order
+from core.cohort.people import assemble
 from core.design import Estimand
 from core.inference.analysis import Analysis
 from core.tables import Bools, Ints

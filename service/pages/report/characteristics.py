@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel
 
+from core.cells import treatment_of
 from core.cohort.columns import Covariate
 from core.diagnostics.description import mean_and_deviation, standardised_difference
 from core.tables import Floats
@@ -67,8 +68,8 @@ def _tables(study: Study, found: Participants) -> Tables:
     )
     weighted = [rows for each in found.z if (rows := found.calibrated(each))]
     return Tables(
-        cohort_sizes=np.bincount(cohort.cell % 2, cohort.count, minlength=2).tolist(),
-        tested_sizes=np.bincount(tested.cell % 2, tested.count, minlength=2).tolist(),
+        cohort_sizes=np.bincount(treatment_of(cohort.cell), cohort.count, minlength=2).tolist(),
+        tested_sizes=np.bincount(treatment_of(tested.cell), tested.count, minlength=2).tolist(),
         cohort=list(_lines(cohort, cohort)),
         tested=list(_lines(tested, cohort)),
         z=[line for rows in weighted for line in _lines(rows, rows)],
@@ -107,7 +108,7 @@ def _line(
 ) -> Line:
     arms: list[Entry | None] = []
     for arm in (0, 1):
-        who = (rows.cell % 2 == arm) & ~np.isnan(values)
+        who = (treatment_of(rows.cell) == arm) & ~np.isnan(values)
         own, count = values[who], rows.count[who]
         if (found := mean_and_deviation(own, count, rows.weight[who])) is None:
             arms.append(None)

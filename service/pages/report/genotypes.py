@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
+from core.cells import outcome_of
 from core.diagnostics.description import HardyWeinberg, hardy_weinberg
 from service.pages.report.participants import Rows
 from service.studies import zygosity
@@ -28,7 +29,7 @@ def equilibrium(study: Study, tested: Rows) -> Equilibrium | None:
     """Of the rows' one column, among those without the outcome; for a quantity, among all."""
     [z], interpreters = tested.columns, study.spec.interpreters()
     mapping = (interpreters.get(z.name) or interpreters[None]).mapping
-    rows = tested if study.continuous else tested.of(tested.cell % 4 < 2)
+    rows = tested if study.continuous else tested.of(outcome_of(tested.cell) == 0)
     if (copies := copies_of(z.name, z.categories, mapping)) is None or not len(rows.cell):
         return None
     own = np.array(copies)[rows.columns[0].values.astype(np.int64)]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from core.cells import group_of, outcome_of, stratum_of
 from core.cohort.columns import Covariate
 from core.tables import Bools, Floats, Ints, ratio
 from service.pages.parts import wording
@@ -30,7 +31,9 @@ class Rows:
 
     @property
     def by_group(self) -> Floats:
-        return np.bincount(self.cell % 4, self.count * self.weight, minlength=4).astype(np.float64)
+        return np.bincount(group_of(self.cell), self.count * self.weight, minlength=4).astype(
+            np.float64
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Participants:
         wanted, seen = self.cohort.by_group, known.by_group
         if ((wanted > 0) & (seen == 0)).any():
             return None
-        return replace(known, weight=known.weight * ratio(wanted, seen)[known.cell % 4])
+        return replace(known, weight=known.weight * ratio(wanted, seen)[group_of(known.cell)])
 
 
 def from_counts(now: Snapshot) -> Participants:
@@ -94,10 +97,10 @@ def by_person(records: Records) -> Participants:
 def _design_columns(study: Study, cell: Ints) -> list[Covariate]:
     """The strata if there are any, and then the outcome."""
     strata = Covariate(
-        "Stratum", "adjust", "category", (cell // 4).astype(np.float64), study.names.strata
+        "Stratum", "adjust", "category", stratum_of(cell).astype(np.float64), study.names.strata
     )
     name = wording.outcome_name(study.spec.labels, study.outcome)
-    outcome = _yes_or_no(f"With {name}", cell % 4 >= 2)
+    outcome = _yes_or_no(f"With {name}", outcome_of(cell) == 1)
     return [strata, outcome] if study.names.strata else [outcome]
 
 

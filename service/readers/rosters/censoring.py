@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from core.cells import outcome_of
 from core.notices import Notice
 from core.tables import Floats, Ints
 from service.errors import InvalidInput
@@ -37,7 +38,7 @@ def require_event_named(outcome: Coding, timed: bool) -> None:
 
 def reversal_notices(outcome: Coding, cells: Ints, times: Floats) -> Iterator[Notice]:
     """Under any heading: those still followed when a study closes are censored, not events."""
-    last = cells[times == times.max()] % 4 >= 2
+    last = outcome_of(cells[times == times.max()])
     if _HEAP <= len(last) < len(cells) and np.mean(last) >= 0.95:
         yield Notice(
             "events_at_close", events=int(last.sum()), time=times.max(), column=outcome.column

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from core.cells import outcome_of, treatment_of
 from core.diagnostics.left_out import NOT_KNOWN
 from core.tables import Floats, Ints
 from service.readers.numbers import readings
@@ -18,13 +19,13 @@ def count_people(
     lost: NDArray[np.bool_],
 ) -> Ints:
     """By kept or lost, y and t. For a `quantity`, y = 1 is above the median of those kept."""
-    y, cut = cells % 4 // 2, None
+    y, cut = outcome_of(cells), None
     if quantity is not None:
         values = quantity[kept]
         # As for the four groups, the top value is always above the cut.
         cut = min(np.median(values), values[values < values.max()].max(initial=values.min()))
         y = np.where(np.isnan(quantity), NOT_KNOWN, quantity > cut)
-    places = (9 * lost + 3 * y + cells % 2)[kept | lost]
+    places = (9 * lost + 3 * y + treatment_of(cells))[kept | lost]
     counts = np.bincount(places, minlength=18).reshape(2, 3, 3)
     for (outcome, treatment), people in rows.passed_over.items():
         levels = [rows.outcome.level(outcome), rows.treatment.level(treatment)]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from core.cells import in_stratum, stratum_of
 from core.notices import Listing, Notice, Option
 from core.tables import listing
 from service import limits
@@ -152,11 +153,11 @@ class Stratifier:
         """The names of the strata that have people, sorted, and the cells renumbered to match."""
         if not self._columns:
             return [], cells
-        present = set(np.unique(cells // 4).tolist())
+        present = set(np.unique(stratum_of(cells)).tolist())
         kept = sorted(keys for keys, number in self._numbers.items() if number in present)
         renumbered = np.zeros(len(self._numbers), dtype=np.int64)
         renumbered[[self._numbers[keys] for keys in kept]] = range(len(kept))
-        return [self._name(keys) for keys in kept], 4 * renumbered[cells // 4] + cells % 4
+        return [self._name(keys) for keys in kept], in_stratum(cells, renumbered[stratum_of(cells)])
 
     def _name(self, keys: tuple[str, ...]) -> str:
         values = [self._spellings[place, key] for place, key in enumerate(keys)]

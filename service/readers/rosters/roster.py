@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.cells import without_empty_strata
 from core.cohort.columns import Covariate
 from core.notices import Notice
 from core.tables import Ints
@@ -32,7 +33,7 @@ _IMPOSSIBLE = {"time": "A time cannot be negative.", "weight": "A weight must be
 
 @dataclass(frozen=True)
 class Roster:
-    """A cell is 4 × stratum + 2y + t. `known` holds results already known, by sample index.
+    """`known` holds results already known, by sample index.
 
     `repeated` of the rows `left_out` only repeat one that was kept. `fates` counts the people
     by kept or left out, y and t. `withdrawn` people had left the study when it was read.
@@ -59,12 +60,11 @@ class Roster:
         """These people, and the strata that they are in."""
         if kept.all():
             return self
-        places, cells = np.cumsum(kept) - 1, self.cells[kept]
-        present, stratum = np.unique(cells // 4, return_inverse=True)
+        places, (present, cells) = np.cumsum(kept) - 1, without_empty_strata(self.cells[kept])
         return replace(
             self,
             ids=self.ids[kept],
-            cells=4 * stratum + cells % 4,
+            cells=cells,
             unavailable=self.unavailable[kept],
             competing=None if self.competing is None else self.competing[kept],
             strata=[self.strata[x] for x in present] if self.strata else [],

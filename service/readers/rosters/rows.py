@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.cells import cell_of
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import EMPTY, REPEATED_HEADER, WITHDRAWN, Account
@@ -221,7 +222,7 @@ class RosterRows:
         t = self.treatment.read(number, values[1])
         if y is None or t is None:
             return None
-        cell = 4 * self.stratifier.read(values[2:]) + 2 * (y == 1) + t
+        cell = cell_of(self.stratifier.read(values[2:]), int(y == 1), t)
         return (cell * PLACES + self.outcome.place(values[0])) * PLACES + self.treatment.place(
             values[1]
         )
