@@ -12,10 +12,10 @@ The cohort of `backdoor`'s example, with a tenth of each group tested:
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, Self
 
 from core import backdoor
 from core.design import Design, Estimand, Tests
@@ -73,13 +73,16 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class Estimate:
-    """While `status` is waiting, only what the cohort alone can tell is filled in."""
+    """Without `effects`, only what the cohort alone can tell is filled in.
 
-    status: Status
+    `doubts` make it provisional, and `remarks` do not.
+    """
+
     unadjusted: float
     possible_range: tuple[float, float]
     strata: list[Effect | None]
-    notices: list[Notice]
+    doubts: Sequence[Notice] = ()
+    remarks: Sequence[Notice] = ()
     effects: Effects | None = None
     levels: list[Level] = field(default_factory=list)
     variance: tuple[float, float] | None = None  # from the cohort, and from the untested
@@ -87,6 +90,17 @@ class Estimate:
     by_marker: list[MarkerEffect] = field(default_factory=list)
     curve: list[CurvePoint] = field(default_factory=list)
     unadjusted_interval: tuple[float, float] | None = None
+
+    @property
+    def status(self) -> Status:
+        return "waiting" if self.effects is None else "provisional" if self.doubts else "ready"
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [*self.doubts, *self.remarks]
+
+    def noting(self, doubts: Iterable[Notice] = (), remarks: Iterable[Notice] = ()) -> Self:
+        return replace(self, doubts=[*self.doubts, *doubts], remarks=[*self.remarks, *remarks])
 
     def aimed_at(self, estimand: Estimand, ratio: bool = False) -> Effect | None:
         """The estimand's figure, or its risk ratio."""
@@ -117,8 +131,7 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
     bias = abs(mover.refilled.ate - mover.fitted.ate)
     if bias > NOTABLE_BIAS * implied or thinly_tested(cohort, tests.revealed):
         reasons.append(Notice("thin_results"))
-    notices = [
-        *reasons,
+    remarks = [
         *unseen_level_notices(design.names, tests.revealed),
         *_standard_error_notices(effects.ate, implied),
         *_smoothing_notices(effects, mover.fitted, implied),
@@ -126,11 +139,11 @@ def estimate(design: Design, tests: Tests, other_doubts: Sequence[Notice] = ()) 
     ]
     return replace(
         found,
-        status="provisional" if reasons else "ready",
+        doubts=reasons,
         strata=stratum_effects(cohort, q, tests.revealed, design.delta)
         if design.names.strata
         else [],
-        notices=notices,
+        remarks=remarks,
         effects=effects,
         levels=describe_levels(design.names, p),
         by_level=by_level.from_counts(design.names, mover, q, tests.revealed),
@@ -151,7 +164,6 @@ def waiting(design: Design, tests: Tests, notices: Sequence[Notice]) -> Estimate
         [LevelEffects(name, reason=why) for name in design.names.levels],
     )
     return Estimate(
-        "waiting",
         treated - untreated,
         possible,
         strata,

@@ -6,7 +6,7 @@ analysis's. Everything else is the usual pipeline.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -49,7 +49,7 @@ class Further(Analysis):
 
     def estimate(self, other_doubts: Sequence[Notice] = (), reviewed: bool = True) -> Estimate:
         found = super().estimate(other_doubts, reviewed)
-        return replace(found, notices=[*found.notices, *self._suitability_notices(found)])
+        return found.noting(remarks=self._suitability_notices(found))
 
     def progress(self, found: Estimate, spent: int, budget: int) -> Progress:
         """The study's spending, and no advice: waves serve its own question."""

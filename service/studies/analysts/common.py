@@ -121,11 +121,11 @@ def proxy_notices(study: Study, design: Design, pilot: int | None) -> Iterator[N
 
 def answer(now: Snapshot, design: Design, found: Estimate, progress: CoreProgress) -> StudyEstimate:
     study, tests = now.study, now.totals.tests
-    notices = [*found.notices, *(study.outcome.remarks() if study.outcome else ())]
+    notices = list(study.outcome.remarks() if study.outcome else ())
     if not study.continuous and design.estimand == "ate":
         notices += loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
     if design.aim.kind == "ratio" and design.policy in ("nsp", "owsp"):
         notices += starved_notices(design, tests, tests.committed.sum(axis=0))
     flow = tally.flow(study, now.totals)
-    shown = present(design, tests, replace(found, notices=notices), study.spec.labels, flow)
+    shown = present(design, tests, found.noting(remarks=notices), study.spec.labels, flow)
     return StudyEstimate(**dict(shown), progress=Progress(**vars(progress)))

@@ -180,12 +180,12 @@ def estimate_from(now: Snapshot, records: Records, analysis: Analysis) -> StudyE
     limits = limit_notices(each.measure for each in records.results())
     by_amendment = records.frames and not (records.packed or now.study.spec.needs_people)
     remarks = [Notice("now_by_person")] if by_amendment else []
-    found = replace(found, notices=[*found.notices, *limits, *remarks])
+    found = found.noting(remarks=[*limits, *remarks])
     found = _in_own_unit(found, records)
     progress = analysis.progress(found, totals.spent, now.study.spec.budget)
     if progress.next_wave and not totals.tests.committed.any():
         unseen = proxy_notices(now.study, analysis.design, progress.next_wave)
-        found = replace(found, notices=[*found.notices, *unseen])
+        found = found.noting(remarks=unseen)
     return answer(now, design, found, progress).model_copy(
         update={
             "adjustment": analysis.adjustment,
