@@ -50,7 +50,7 @@ def three_intakes(p: Population, start: Callable) -> AmendedLab:
 
 def a_new_stratum_and_the_wave_advised(p: Population, start: Callable) -> AmendedLab:
     lab = amended(start(p.first, 2 * WAVE), p.by_intake)
-    lab.report(lab.order(int(lab.analysis.owed_to_newcomers.sum())))
+    lab.report(lab.order(int(lab.owed.sum())))
     return lab
 
 

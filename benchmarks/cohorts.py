@@ -28,13 +28,15 @@ from core.cohort.people import People
 from core.design import Tests
 from core.planning.simulation import estimated
 from core.policies import allocate
+from core.variables.levels import Levels
+from core.variables.measure import Measure
 from service.readers.records import Vocabulary
 from service.readers.rosters import roster
 from service.readers.rosters.options import RosterOptions
 from service.readers.source import Upload, opened
 from tests.servers import Server, scratch_database
 from tests.simulated.lab import Lab
-from tests.simulated.populations import Cohort, counted
+from tests.simulated.populations import Cohort, counted, outcome_model
 
 WAVES, STUDIES = 3, 1600
 
@@ -69,11 +71,13 @@ class Study:
         order = shuffled[in_order(read.cells[shuffled])]
         columns, cell = model_columns(read.covariates, read.cells), read.cells[order]
         values = np.ascontiguousarray(columns.values[:, order])
-        people = People(cell, cell // 2 * 1.0, np.ones(len(z)), values, columns.adjusted)
+        people = People(
+            cell, outcome_model(cell), np.ones(len(z)), values, columns.adjusted, 1, columns.names
+        )
         return Cohort(
             people,
             z[order],
-            len(levels),
+            Levels(tuple(map(str, range(len(levels))))) if levels else Measure(),
             np.zeros(len(z), dtype=bool),
             counted(cell, people.weight),
         )

@@ -18,14 +18,23 @@ import numpy as np
 from core import tables
 from core.advice.targets import Target
 from core.cells import in_order
-from core.cohort.columns import Columns
 from core.cohort.people import assemble
 from core.design import Design, Proxy
 from core.inference.analysis import Analysis
 from core.intervals.effects import Effect
 from core.planning.scenario import scenario_q
+from core.steering.plan import plan
+from core.steering.prospects import Prospects
 from tests.simulated.lab import Lab
-from tests.simulated.populations import OUTCOMES, POPULATIONS, Cohort, Population
+from tests.simulated.populations import (
+    OUTCOMES,
+    POPULATIONS,
+    Cohort,
+    Population,
+    levels,
+    numbered,
+    outcome_model,
+)
 
 WAVES, SHOWN = (50, 50, 200, 700), (100, 300, 1000)
 # Each cohort's size, its number of studies, and an epsilon that some reach at each look.
@@ -41,7 +50,7 @@ MARGINS = {"ate": 1.12, "z_effect": 1.8, "interaction": 1.8}
 
 
 def effect(analysis: Analysis) -> Effect:
-    return analysis.estimate(reviewed=False).effects.ate
+    return analysis.estimate(whole=False).effects.ate
 
 
 def looks(population: Population, size: int, epsilon: float, seed: int) -> list[list[float]]:
@@ -51,9 +60,9 @@ def looks(population: Population, size: int, epsilon: float, seed: int) -> list[
     found, stopped = [], None
     for wave in WAVES:
         analysis = lab.test(wave)
-        estimate = analysis.estimate(reviewed=False)
+        estimate = analysis.estimate(whole=False)
         found.append(estimate.effects and estimate.effects.ate)
-        stopped = stopped or (found[-1] if analysis.reached(estimate) else None)
+        stopped = stopped or (found[-1] if Prospects(analysis, estimate).reached else None)
     truth = population.truth()[0]
     return [
         [e.estimate - truth, e.low <= truth <= e.high] for e in (*found[1:], stopped or found[-1])
@@ -103,10 +112,10 @@ def after_a_pilot(population: Population, target: Target, seed: int) -> tuple[bo
     rng = np.random.default_rng([seed, 3])
     lab = Lab(population.cohort(10_000, rng), rng, target=target)
     pilot = lab.test(100)
-    needed = pilot.progress(pilot.estimate(reviewed=False), 100, 100).budget_needed or 10_000
+    needed = Prospects(pilot).progress(100, 100).budget_needed or 10_000
     first = max(int(0.6 * needed) - 100, 1)
     waves = lab.test(first), lab.test(max(needed - 100 - first, 1))
-    early, late = (each.reached(each.estimate(reviewed=False)) for each in waves)
+    early, late = (Prospects(each).reached for each in waves)
     return early or late, early
 
 
@@ -128,8 +137,8 @@ def as_guessed(design: Design, rng: np.random.Generator) -> Lab:
     if proxy := design.proxy:
         reads = rng.random(len(z)) < np.where(z, proxy.sensitivity, 1 - proxy.specificity)
         columns = ((reads - reads.mean()) / reads.std())[None]
-    people = assemble(cell, Columns(columns, [], [], 0), design.cohort)
-    lab = Lab(Cohort(people, z * 1.0, 2, np.zeros(len(z), bool), design.cohort), rng)
+    people = assemble(cell, numbered(columns, 0), outcome_model(cell), design.cohort)
+    lab = Lab(Cohort(people, z * 1.0, levels(2), np.zeros(len(z), bool), design.cohort), rng)
     lab.design = design
     return lab
 
@@ -138,7 +147,7 @@ def stops(design: Design, budget: int, seed: int) -> list[bool]:
     """Whether the study is told to stop after each of four equal waves."""
     lab = as_guessed(design, np.random.default_rng([seed, 4]))
     looks = map(lab.test, np.diff(np.linspace(0, budget, 5).round()).astype(int).tolist())
-    return [each.reached(each.estimate(reviewed=False)) for each in looks]
+    return [Prospects(each).reached for each in looks]
 
 
 def scenarios(pool: ProcessPoolExecutor, studies: int = 100) -> None:
@@ -150,9 +159,9 @@ def scenarios(pool: ProcessPoolExecutor, studies: int = 100) -> None:
         design = Design(cohort, tables.Names(("0", "1")), policy, guess=guess, estimand=estimand)
         for each in (design, replace(design, proxy=proxy)):
             lab = as_guessed(each, np.random.default_rng(0))
-            best = lab.analysis.plan(0, 0, True, lab.free).best_epsilon
+            best = plan(lab.analysis, 0, 0, True).best_epsilon
             lab.design = replace(each, epsilon=MARGINS[estimand] * best)
-            budget = lab.analysis.plan(0, 0, True, lab.free).budget_needed
+            budget = plan(lab.analysis, 0, 0, True).budget_needed
             told = np.array(list(pool.map(partial(stops, lab.design, budget), range(studies))))
             print(
                 f"{name}, {estimand}, {'with' if each.proxy else 'no'} proxy: {budget}, "

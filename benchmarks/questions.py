@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 
 from core.cells import in_order
-from core.cohort.columns import Columns, Covariate, model_columns
+from core.cohort.columns import Covariate, model_columns
 from core.cohort.follow_up import FollowUp
 from core.cohort.people import assemble
-from core.design import Panel
 from core.estimate import Estimate
 from core.models import censoring
+from core.variables.panel import Panel
 from tests.simulated.lab import Lab
-from tests.simulated.populations import Cohort, counted
+from tests.simulated.populations import Cohort, counted, levels, numbered, outcome_model
 
 WAVES, STUDIES = 3, 400
 
@@ -52,20 +52,19 @@ def cohort_of(folder: Path, facts: dict) -> Cohort:
     rows, cell = [rows[index] for index in order], cell[order]
     known = [column(name, role) for role in ("adjust", "proxy") for name in facts[role]]
     counts = counted(cell, np.ones(len(cell)))
-    people = assemble(
-        cell, model_columns(known, cell), counts, follow_up=follow_up and follow_up.of(order)
-    )
+    outcome = outcome_model(cell, follow_up and follow_up.of(order))
+    people = assemble(cell, model_columns(known, cell), outcome, counts)
     fails = np.zeros(len(cell), dtype=bool)
     if markers := facts.get("panel"):
         z = np.array([column(name).values for name in markers])
-        return Cohort(people, z, 0, fails, counts, panel=Panel(markers, (("0", "1"),) * len(z)))
+        return Cohort(people, z, Panel(markers, (("0", "1"),) * len(z)), fails, counts)
     z = np.array([facts["levels"].index(row[facts["confounder"]]) for row in rows], dtype=float)
-    return Cohort(people, z, len(facts["levels"]), fails, counts)
+    return Cohort(people, z, levels(len(facts["levels"])), fails, counts)
 
 
 def weighted(cohort: Cohort) -> Cohort:
     """As a roster without `outcome_type=survival` has it: the censored leave."""
-    people, times = cohort.people, cohort.people.follow_up
+    people, times = cohort.people, cohort.people.outcome.follow_up
     x, arms = people.columns[: people.adjusted], people.treated == 1
     weight = censoring.follow_up(
         times.time, times.cause == 1, arms, x, people.weight, times.horizon
@@ -73,11 +72,11 @@ def weighted(cohort: Cohort) -> Cohort:
     kept = weight > 0
     cell, weight = people.cell[kept], weight[kept]
     columns, counts = (
-        Columns(people.columns[: people.given, kept], [], [], people.adjusted),
+        numbered(people.columns[: people.given, kept], people.adjusted),
         counted(cell, weight),
     )
-    people = assemble(cell, columns, counts, weight=weight, censoring=weight)
-    return Cohort(people, cohort.z[kept], cohort.levels, cohort.fails[kept], counts)
+    people = assemble(cell, columns, outcome_model(cell), counts, weight=weight, censoring=weight)
+    return Cohort(people, cohort.z[kept], cohort.variable, cohort.fails[kept], counts)
 
 
 def everyone_tested(cohort: Cohort) -> Estimate:
@@ -106,7 +105,7 @@ def study(cohort: Cohort, facts: dict, seed: int) -> tuple[float, ...]:
     lab = Lab(cohort, np.random.default_rng(seed), estimand=facts["estimand"])
     for wave in np.array_split(np.arange(facts["tests"]), WAVES):
         fitted = lab.test(len(wave)).fitted
-    found = fitted.assess(fitted.full.aimed_at(lab.design, "regression"))
+    found = fitted.assess(fitted.full.aimed_at(lab.design))
     return found.value, found.smoothed, math.sqrt(found.untested), found.half_width(0.05)
 
 
@@ -125,7 +124,7 @@ def main() -> None:
             plain, smoothed, error, half_width = np.array(list(found)).T
             errors = np.array([plain, smoothed]) - truth
             own = np.sqrt((errors**2).mean(axis=1)) / facts["rmse_raking"]
-            kind = "a panel" if cohort.panel else "times" if "time" in facts else "about Z"
+            kind = "a panel" if "panel" in facts else "times" if "time" in facts else "about Z"
             ratios.setdefault(kind, []).append(own)
             print(
                 f"    {facts['estimand']} at {facts['tests']} tests: {own[0]:.2f} of raking's "

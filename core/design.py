@@ -1,6 +1,6 @@
 """What a study has chosen, and how far its testing has got."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -11,15 +11,7 @@ from core.tables import Cohort, Floats, Names
 Policy = Literal["nsp", "usp", "owsp", "adaptive"]
 Estimator = Literal["plugin", "smoothed"]
 Estimand = Literal["ate", "z_effect", "interaction"]
-
-
-@dataclass(frozen=True)
-class Panel:
-    """Confounders that enter additively, with each one's levels. `focus` is a place among them."""
-
-    names: tuple[str, ...]
-    levels: tuple[tuple[str, ...], ...]
-    focus: int | None = None
+Adjustment = Literal["regression", "doubly_robust"]
 
 
 @dataclass(frozen=True)
@@ -49,7 +41,7 @@ class Design:
     target: Target | None = None
     assurance: float = 0.8
     estimand: Estimand = "ate"
-    panel: Panel | None = None
+    adjustment: Adjustment = "regression"
     proxy: Proxy | None = None
 
     @property
@@ -57,8 +49,14 @@ class Design:
         return self.target or Target("epsilon", self.epsilon)
 
     @property
+    def pooled(self) -> Self:
+        """The strata taken together."""
+        return replace(self, cohort=self.cohort.pooled, names=Names(self.names.levels))
+
+    @property
     def levels(self) -> int:
-        return len(self.names.levels)
+        """The columns of a table of results: one in all, if the results have no levels."""
+        return max(len(self.names.levels), 1)
 
 
 @dataclass(frozen=True)
@@ -81,6 +79,10 @@ class Tests:
         if revealed is None:
             revealed = np.zeros_like(none, shape=(*none.shape, design.levels))
         return cls(revealed, none, none, design.cohort.capacity - revealed.sum(axis=-1))
+
+    @property
+    def pooled(self) -> Self:
+        return type(self)(*(part.sum(axis=0, keepdims=True) for part in vars(self).values()))
 
     @property
     def drawn(self) -> Floats:

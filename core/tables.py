@@ -85,7 +85,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Names:
-    """What the axes are called in messages. `strata` is empty without covariates."""
+    """What the axes are called in messages. Either is empty if the study has none."""
 
     levels: tuple[str, ...]
     strata: tuple[str, ...] = ()

@@ -60,6 +60,12 @@ def for_newcomers(position: Position, people: int, owed: int) -> Progress:
     return _progress(position, case, position.used + owed, wave or owed, facts, wave)
 
 
+def for_further_question(spent: int, at_lab: int, budget: int) -> Progress:
+    """The study's spending, and no advice: waves serve its own question."""
+    left, message = Position(spent, at_lab, budget, True).left, Notice("advice.further_analysis")
+    return Progress(spent, at_lab, left, None, None, 0, "further_analysis", message)
+
+
 def ongoing(
     position: Position, outlook: Outlook, target: Target, assurance: float, pilot: int
 ) -> Progress:

@@ -1,14 +1,14 @@
 """The stopping rule applied to counts, and `budget_needed`: the tests that it takes to stop."""
 
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from core.advice import rule, undrawn
 from core.advice.decision import Outlook
 from core.design import Design, Tests
-from core.diagnostics.positivity import FEW_RESULTS, gap_share
+from core.diagnostics.positivity import FEW_RESULTS, find_gap, gap_share
 from core.diagnostics.results import thinly_tested
 from core.intervals.effects import EDGE
 from core.intervals.mover import Mover
@@ -18,6 +18,49 @@ from core.tables import Floats, Names
 
 # A bound on time. `benchmarks.advice` checks the budgets named with so many.
 RUNS = 1000
+
+
+@dataclass(frozen=True)
+class FromCounts:
+    """The evidence for `progress`."""
+
+    design: Design
+    tests: Tests
+
+    pools_strata = False
+    by_group = True
+    newcomers = 0, 0
+    why_no_figure = None
+
+    @cached_property
+    def meets_target(self) -> bool:
+        return meets_target(self.design, self.tests.revealed, self.tests)
+
+    @cached_property
+    def shortfall(self) -> undrawn.Shortfall | None:
+        return shortfall(self.design, self.tests)
+
+    @property
+    def lacks_overlap(self) -> bool:
+        return self._has_gap and not self._hardly_drawn
+
+    def outlook(self, left: int) -> Outlook:
+        return held_back(_simulate(self.design, self.tests, left), self.shortfall, left)
+
+    def must_draw_first(self, short: undrawn.Shortfall, outlook: Outlook) -> bool:
+        gloomy = outlook.hopeless or self._has_gap
+        return short.difference is not None or (self._hardly_drawn and gloomy)
+
+    @property
+    def _hardly_drawn(self) -> bool:
+        return bool(self.shortfall) and undrawn.too_few(self.tests)
+
+    @cached_property
+    def _has_gap(self) -> bool:
+        target = self.design.aim
+        if self.meets_target or target.kind != "epsilon":
+            return False
+        return find_gap(self.design, self.tests.revealed).settled_share > target.value
 
 
 def accuracy_shown(design: Design, revealed: Floats, obtainable: Floats) -> Floats:
@@ -96,7 +139,7 @@ def _draws_needed(design: Design, tests: Tests) -> int:
 
 def look_ahead(design: Design, tests: Tests, left: int) -> Outlook:
     """Simulate the rest of a study that has `left` tests in its budget."""
-    return held_back(_simulate(design, tests, left), shortfall(design, tests), left)
+    return FromCounts(design, tests).outlook(left)
 
 
 def held_back(outlook: Outlook, short: undrawn.Shortfall | None, left: int) -> Outlook:

@@ -1,22 +1,20 @@
 """What a reviewer asks of a model's estimate, and the reasons to doubt it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.checks.shape import shape_notices
-from core.design import Design, Tests
-from core.inference.full_data import LEAST_PROPENSITY, Adjustment, FullData, Linearised
-from core.inference.reporting import as_effect, differences
-from core.inference.two_phase import Fitted, Inference
-from core.inference.variance import cohort_variance
+from core.design import Tests
+from core.inference.full_data import LEAST_PROPENSITY, Linearised
+from core.inference.two_phase import Fitted
+from core.inference.variance import Inference
 from core.intervals.effects import Effect
+from core.models.features import Features
 from core.notices import Difference, Listing, Notice
 from core.policies import allocate
 from core.tables import ratio
-from core.variables.predictor import Features
 
 BINS = 20
 # In standard errors of the difference itself, so that chance seldom raises the warning.
@@ -25,13 +23,11 @@ CLEAR = 3
 MATERIAL = 0.5
 # A rule of thumb: so few people should not make up this share of the variance.
 INFLUENTIAL_PEOPLE, INFLUENTIAL_SHARE = 5, 0.5
-# A convention: the lower of the usual rules for events per variable.
-EVENTS_PER_TERM = 5
 # Interaction terms per √results, from which the bias shows.
 # Chosen by simulation, and held by `benchmarks.untidy`.
 THIN = 0.25
-# The share of the cohort at which separation, or a lack of overlap, matters.
-SEPARATED, OUTSIDE = 0.02, 0.1
+# The share of the cohort at which a lack of overlap matters.
+OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -66,36 +62,24 @@ class Review:
     remarks: list[Notice]
 
 
-def for_covariates(plain: FullData, adjustment: Adjustment, design: Design) -> Effect:
-    """The effect adjusted for all but Z, which needs no test."""
-    found = plain.effect(adjustment)
-    variance = cohort_variance(plain.people, plain.z.mass, found.influence)
-    return as_effect(
-        Inference(found.value, variance, 0, np.zeros(0)), design, differences(plain.people)
-    )
-
-
-def review(design: Design, fitted: Fitted, adjustment: Adjustment, names: Sequence[str]) -> Review:
-    """`names` are the model columns'."""
-    full, back = fitted.full, differences(fitted.people)
-    ate, overlap, robust = fitted.assess(full.effect(adjustment)), _overlap(fitted), None
-    if fitted.people.follow_up is None:
-        robust = as_effect(fitted.assess(full.effect("doubly_robust")), design, back)
+def review(fitted: Fitted) -> Review:
+    full, outcome, overlap = fitted.full, fitted.people.outcome, _overlap(fitted)
+    ate = fitted.assess(full.effect(fitted.design.adjustment))
+    robust = fitted.effect(full.effect("doubly_robust")) if outcome.is_observed else None
     return Review(
-        as_effect(fitted.assess(full.effect("regression")), design, back),
+        fitted.effect(full.effect("regression")),
         robust,
         overlap,
-        _balance(fitted, names),
+        _balance(fitted),
         _explained(fitted),
-        _tests_saved(design, fitted, full.aimed_at(design, adjustment, ratio=False)),
+        _tests_saved(fitted, full.aimed_at(fitted.design, ratio=False)),
         [
             *(_disagreement(fitted, ate) if robust else ()),
-            *_influential_people(fitted, adjustment, ate),
-            *_weak_fit(fitted.full),
+            *_influential_people(fitted, ate),
+            *outcome.fit_doubts(full),
             *_thin_interactions(fitted, ate),
-            *shape_notices(design, fitted, adjustment),
         ],
-        [*_poor_overlap(overlap), *_confounding_proxies(fitted, ate, names)],
+        [*_poor_overlap(overlap), *_confounding_proxies(fitted, ate)],
     )
 
 
@@ -111,21 +95,21 @@ def _overlap(fitted: Fitted) -> Overlap:
     return Overlap(float(likely.min()), float(likely.max()), extreme, *shares)
 
 
-def _balance(fitted: Fitted, names: Sequence[str]) -> list[Balance]:
+def _balance(fitted: Fitted) -> list[Balance]:
     people, full, mass = fitted.people, fitted.full, fitted.z.mass
     columns, arms = (
         people.columns[: people.adjusted],
         np.array([1 - people.treated, people.treated]),
     )
     inverse = sum(arms[arm] * (mass / full.propensity(arm)[0]).sum(axis=0) for arm in (0, 1))
-    plain, weighted = (
+    crude, weighted = (
         weights / weights.sum(axis=1, keepdims=True)
         for weights in (arms * people.weight, arms * people.weight * inverse)
     )
     found = []
-    for name, column in zip(names, columns, strict=False):
-        means = plain @ column
-        scale = math.sqrt(max(float((plain @ column**2 - means**2).mean()), 1e-12))
+    for name, column in zip(people.names, columns, strict=False):
+        means = crude @ column
+        scale = math.sqrt(max(float((crude @ column**2 - means**2).mean()), 1e-12))
         before, after = (float(np.diff(each)[0]) / scale for each in (means, weighted @ column))
         found.append(Balance(name, before, after))
     return found
@@ -142,12 +126,12 @@ def _explained(fitted: Fitted) -> float | None:
     return max(1 - left / whole, 0.0) if whole > 1e-9 else None
 
 
-def _tests_saved(design: Design, fitted: Fitted, figure: Linearised) -> int:
+def _tests_saved(fitted: Fitted, figure: Linearised) -> int:
     """How many more tests it would take to match this by OWSP and weighting by group."""
     people, influence, now = fitted.people, figure.influence, fitted.assess(figure).untested
     first, second = (people.by_cell((fitted.z.mass * influence**n).sum(axis=0)) for n in (1, 2))
     sizes = people.by_cell()
-    squares, design = second - ratio(first**2, sizes), replace(design, policy="owsp")
+    squares, design = second - ratio(first**2, sizes), replace(fitted.design, policy="owsp")
     low, high = len(fitted.results.who) - 1, len(people)
     while high - low > 1:
         middle = (low + high) // 2
@@ -174,8 +158,9 @@ def _disagreement(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
         yield Notice("adjustments_disagree", difference=Difference(difference.value))
 
 
-def _influential_people(fitted: Fitted, adjustment: Adjustment, ate: Inference) -> Iterator[Notice]:
-    parts = (fitted.z.mass * fitted.full.effect(adjustment).influence ** 2).sum(axis=0)
+def _influential_people(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
+    influence = fitted.full.effect(fitted.design.adjustment).influence
+    parts = (fitted.z.mass * influence**2).sum(axis=0)
     parts[fitted.results.who] += ate.terms
     most = min(INFLUENTIAL_PEOPLE, len(parts))
     share = float(ratio(np.partition(parts, -most)[-most:].sum(), np.array(ate.standard_error**2)))
@@ -183,25 +168,10 @@ def _influential_people(fitted: Fitted, adjustment: Adjustment, ate: Inference) 
         yield Notice("few_people_carry", people=most, share=share)
 
 
-def _weak_fit(full: FullData) -> Iterator[Notice]:
-    people, mass = full.people, full.outcome.mass
-    if people.continuous:
-        return
-    # A Cox model's risk does come that near to 1, given time.
-    most = np.inf if people.follow_up else 1 - 1e-4
-    certain = sum(float(mass[(mean < 1e-4) | (mean > most)].sum()) for mean in full.means)
-    if (share := certain / (2 * mass.sum())) > SEPARATED:
-        yield Notice("separation", share=share)
-    events, terms = people.outcome.sum(), full.outcome.layout.size
-    events = events if people.follow_up else min(events, len(people) - events)
-    if events < EVENTS_PER_TERM * terms:
-        yield Notice("few_events", terms=terms, events=events)
-
-
 def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
     """Each term that the results must pin down adds a bias, of order 1 / results."""
     features, results = Features(fitted.people), len(fitted.results.who)
-    terms = max(map(features.interactions, fitted.prediction.models), default=0)
+    terms = max(map(features.interactions, fitted.imputation.models), default=0)
     if terms * ate.untested > THIN * math.sqrt(results) * ate.standard_error**2:
         yield Notice("thin_results.by_person")
 
@@ -211,7 +181,7 @@ def _poor_overlap(overlap: Overlap) -> Iterator[Notice]:
         yield Notice("poor_overlap", share=overlap.share_extreme, least=LEAST_PROPENSITY)
 
 
-def _confounding_proxies(fitted: Fitted, ate: Inference, names: Sequence[str]) -> Iterator[Notice]:
+def _confounding_proxies(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
     people = fitted.people
     if people.adjusted == people.given:
         return
@@ -220,6 +190,6 @@ def _confounding_proxies(fitted: Fitted, ate: Inference, names: Sequence[str]) -
     if _differs(difference, ate):
         yield Notice(
             "proxy_confounds",
-            proxies=Listing(names[people.adjusted :]),
+            proxies=Listing(people.names[people.adjusted :]),
             difference=Difference(difference.value),
         )

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from core.design import Design, Estimand
-from core.inference.full_data import Adjustment
+from core.design import Estimand
 from core.inference.two_phase import Fitted
 from core.notices import Difference, Notice
 from core.tables import ratio
-from core.variables.measure import Basis, is_log_normal, tertile_knots
+from core.variables.protocol import TestedVariable
+from core.variables.quadrature import Basis, is_log_normal, tertile_knots
 
 # The level of the score test for non-linearity.
 SIGNIFICANT = 0.04
@@ -19,17 +19,17 @@ SIGNIFICANT = 0.04
 MATERIAL = 0.5
 
 
-def shape_notices(design: Design, fitted: Fitted, adjustment: Adjustment) -> Iterator[Notice]:
-    results = fitted.results
-    if results.levels or results.panel or results.spline or curvature_p_value(fitted) > SIGNIFICANT:
+def notices(fitted: Fitted, as_spline: TestedVariable) -> Iterator[Notice]:
+    if curvature_p_value(fitted) > SIGNIFICANT:
         return
-    curved = Fitted(fitted.plain, replace(results, spline=True)).full
-    for asked in dict[Estimand, None].fromkeys([design.estimand, "ate"]):
-        own = replace(design, estimand=asked)
-        straight = fitted.assess(fitted.full.aimed_at(own, adjustment, ratio=False))
-        moved = curved.aimed_at(own, adjustment, ratio=False).value - straight.value
+    curved = Fitted(fitted.question, fitted.results, as_spline).full
+    for asked in dict[Estimand, None].fromkeys([fitted.design.estimand, "ate"]):
+        own = replace(fitted.design, estimand=asked)
+        straight = fitted.assess(fitted.full.aimed_at(own, ratio=False))
+        moved = curved.aimed_at(own, ratio=False).value - straight.value
         if abs(moved) > MATERIAL * straight.standard_error:
-            yield Notice("measure_shape", moved=Difference(moved), skewed=is_log_normal(results.z))
+            skewed = is_log_normal(fitted.results.z)
+            yield Notice("measure_shape", moved=Difference(moved), skewed=skewed)
             return
 
 

@@ -1,13 +1,15 @@
 """How long each person was followed, and the estimates that need no model."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from core.models.censoring import FEW_FOLLOWED
 from core.notices import Notice
 from core.tables import ARMS, Bools, Floats, Ints, ratio
+
+# A horizon is usable while each arm keeps this many people. `benchmarks.alarms` holds it.
+FEW_FOLLOWED = 20
 
 
 @dataclass(frozen=True)
@@ -17,14 +19,23 @@ class FollowUp:
     time: Floats
     cause: Ints
     horizon: float
+    _risk_sets: dict[str, list["RiskSets"]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def cut(cls, time: Floats, cause: Ints, horizon: float) -> "FollowUp":
         """An event at the horizon counts."""
         return cls(np.minimum(time, horizon), np.where(time <= horizon, cause, 0), horizon)
 
-    def of(self, who: Ints | Bools) -> "FollowUp":
+    def of(self, who: Ints | Bools | slice) -> "FollowUp":
         return FollowUp(self.time[who], self.cause[who], self.horizon)
+
+    def risk_sets(self, strata: Sequence[slice]) -> list["RiskSets"]:
+        """At the times of any event. They are kept, since every fit needs them."""
+        if (key := repr(strata)) not in self._risk_sets:
+            self._risk_sets[key] = [RiskSets(each, self.time, self.cause > 0) for each in strata]
+        return self._risk_sets[key]
 
     def cumulative_incidence(self, weight: Floats, at: Floats) -> Floats:
         """Aalen and Johansen's estimate, which with one cause is 1 − Kaplan and Meier's."""

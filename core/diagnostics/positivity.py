@@ -1,7 +1,7 @@
 """Positivity: whether both arms occur at every level, as the back-door formula needs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,8 +34,7 @@ def find_gap(design: Design, revealed: Floats) -> Gap:
     where, share = _gap(design.cohort, revealed)
     if not where.any() and len(revealed) > 1:
         # Thin strata may each lack the evidence that they have together.
-        whole = replace(design, cohort=design.cohort.pooled, names=Names(design.names.levels))
-        return find_gap(whole, revealed.sum(axis=0, keepdims=True))
+        return find_gap(design.pooled, revealed.sum(axis=0, keepdims=True))
     cohort, tested = design.cohort, revealed.sum(axis=-1)
     q = ratio(revealed, tested[..., None])
     unseen = ratio(3 * (1 - cohort.tested_share(tested)), tested)[..., None]

@@ -20,8 +20,7 @@ from scipy.linalg import eigh
 
 from core.cohort.people import People
 from core.models.completion import Completion
-from core.models.glm import Model
-from core.models.incidence import Incidence
+from core.models.fit import Fit
 from core.tables import Floats, Ints
 
 # A smaller share moves nothing that is worth a second fit.
@@ -54,15 +53,10 @@ class Correction:
 class Steps:
     """Each tested person's part of the correction's score, and the step that it would cause."""
 
-    def __init__(self, people: People, model: Model | Incidence, correction: Correction) -> None:
+    def __init__(self, people: People, model: Fit, correction: Correction) -> None:
         self.people, self.model, self.correction = people, model, correction
         self.scores = self._by_person(model.residual)
-        if isinstance(model, Model):
-            self.steps = model.inverse @ self.scores
-        else:
-            # A Cox model is measured as the Poisson one with its baseline, whose scores these are.
-            gram = model.layout.gram(model.mass * model.curvature) + np.diag(model.layout.ridge)
-            self.steps = np.asarray(np.linalg.solve(gram, self.scores), dtype=np.float64)
+        self.steps = model.steps(self.scores)
 
     def share(self) -> float:
         length = self.scores.sum(axis=1) @ self.steps.sum(axis=1)
@@ -70,13 +64,13 @@ class Steps:
         return 1 - math.sqrt(noise / length) if length > noise else 0.0
 
     def second_order(self, slope: Floats) -> tuple[float, float]:
-        """What a panel's markers leave in a figure after one step, and that estimate's variance.
+        """What additive terms leave in a figure after one step, and that estimate's variance.
 
-        Each marker's two associations are shrunk, and the products of their errors add up. It is
+        Each term's two associations are shrunk, and the products of their errors add up. It is
         estimated from pairs of different people (a U-statistic), so that noise adds no bias.
         `slope` is that of the figure's influence function in the linear predictor.
         """
-        place = self.model.layout.marker_place
+        place = self.model.layout.additive_place
         a, b = self.steps[place], self._by_person(slope)[place]
         own, crossed = np.einsum("jn,jn->n", a, b), a @ b.T
         variance = np.vdot(a @ a.T, b @ b.T) + np.vdot(crossed, crossed.T) - 2 * own @ own
@@ -94,7 +88,7 @@ class Steps:
         return self.model.layout.by_person(weighted, who)
 
 
-def _largest_shares(people: People, model: Model | Incidence, correction: Correction) -> Floats:
+def _largest_shares(people: People, model: Fit, correction: Correction) -> Floats:
     z, who, most = model.layout.z, correction.who, np.ones(len(correction.who))
     for run in people.runs:
         if (own := (who >= run.start) & (who < run.stop)).any():

@@ -10,23 +10,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from core.cells import stratum_of
 from core.cohort.people import People
-from core.design import Design
+from core.design import Adjustment, Design
 from core.inference.correction import Correction
-from core.models import glm, incidence
-from core.models.completion import Completion
-from core.models.glm import Part
-from core.models.incidence import Incidence
+from core.models import glm
+from core.models.completion import Completion, Factor
+from core.models.fit import Fit, Part
 from core.models.layout import Layout
 from core.tables import Bools, Floats
 
-Adjustment = Literal["regression", "doubly_robust"]
-OutcomeModel = glm.Model | Incidence
 SIGNS = np.ones(()), -np.ones(())
 
 # Propensity scores are truncated at this conventional bound, or at a tenth of a rarer arm's share.
@@ -52,8 +48,8 @@ class Linearised:
 class FullData:
     """`columns` is how many of the people's columns to adjust for, if not their confounders.
 
-    Each figure's value takes one linear step along the `correction`. The fits start from those of
-    a cohort that is `near`, if one is at hand.
+    Each figure's value takes one linear step along the `correction`. The fits begin at those of
+    `start`, if a similar cohort is at hand.
     """
 
     def __init__(
@@ -62,20 +58,21 @@ class FullData:
         z: Completion,
         correction: Correction | None = None,
         columns: int | None = None,
-        near: "FullData | None" = None,
+        start: "FullData | None" = None,
     ) -> None:
-        self.people, self.z, self._correction, self._near = people, z, correction, near
+        self.people, self.z, self._correction, self._start = people, z, correction, start
         self._columns = people.adjusted if columns is None else columns
         self._made: dict[str, Linearised] = {}
 
+    @classmethod
+    def without_z(cls, people: People) -> "FullData":
+        return cls(people, Factor.without_z(len(people)))
+
     @cached_property
-    def outcome(self) -> OutcomeModel:
-        people, near = self.people, self._near or self._smaller
-        layout, known = Layout(self.x, self.z, people.arms), near.outcome if near else None
-        if people.follow_up:
-            return incidence.fit(layout, people, known if isinstance(known, Incidence) else None)
-        start = _starting_values(known) if isinstance(known, glm.Model) else None
-        return glm.fit(layout, people.outcome, people.weight, not people.continuous, start)
+    def outcome(self) -> Fit:
+        people, start = self.people, self._start or self._smaller
+        layout = Layout(self.x, self.z, people.arms)
+        return people.outcome.fit(layout, people, start.outcome if start else None)
 
     @property
     def x(self) -> Floats:
@@ -83,10 +80,15 @@ class FullData:
 
     @cached_property
     def treatment(self) -> glm.Model:
-        people, near = self.people, self._near or self._smaller
+        people, start = self.people, self._start or self._smaller
         layout = Layout(self.x, self.z, people.stratum_slices)
-        start = _starting_values(near.treatment) if near else None
-        return glm.fit(layout, people.treated, people.weight, True, start)
+        return glm.fit(
+            layout,
+            people.treated,
+            people.weight,
+            True,
+            start.treatment.starting_values if start else None,
+        )
 
     def risk(self, arm: int, adjustment: Adjustment) -> Linearised:
         """The mean outcome if everyone were in this arm."""
@@ -114,18 +116,14 @@ class FullData:
     def risk_at(self, level: int) -> Linearised:
         """The mean outcome if everyone had this level, in the arm that they are in."""
         z = self.z.set_to(level)
-        return self._cached(f"risk at {level}", lambda: self.under([z]))
-
-    def under(self, settings: Sequence[Completion]) -> Linearised:
-        """The mean outcome with Z so set, or the first such mean less the second."""
-        means = (self.outcome.mean(None, z) for z in settings)
-        return self.standardised(
-            [Part(s, m, None, z) for s, m, z in zip(SIGNS, means, settings, strict=False)]
+        return self._cached(
+            f"risk at {level}",
+            lambda: self.standardised([Part(SIGNS[0], self.outcome.mean(None, z), None, z)]),
         )
 
-    def aimed_at(self, design: Design, adjustment: Adjustment, ratio: bool = True) -> Linearised:
+    def aimed_at(self, design: Design, ratio: bool = True) -> Linearised:
         """The estimand, or with `ratio` for such a target, the logarithm of its risk ratio."""
-        levels = list(self.z.rows)
+        levels, adjustment = list(self.z.rows), design.adjustment
         if design.estimand == "interaction" and levels[1:]:
             return self.effect_at(levels[-1], adjustment) - self.effect_at(levels[0], adjustment)
         if design.estimand == "z_effect" and levels[1:]:
@@ -142,15 +140,15 @@ class FullData:
 
     def effect_on_treated(self, adjustment: Adjustment) -> Linearised:
         people, treated, inverse = self.people, self.people.treated, []
-        if people.follow_up:
+        if not people.outcome.is_observed:
             return self._arms([1, 0], adjustment, treated)
         if adjustment == "doubly_robust":
             score, untruncated = self.propensity(0)
             odds = (1 - treated) * (1 - score) / score
             inverse = [(odds, odds * untruncated)]
         share = people.weight * treated / (people.weight @ treated)
-        mean = float(share @ people.outcome)
-        observed = Linearised(mean, (share * (people.outcome - mean))[None])
+        mean = float(share @ people.outcome.values)
+        observed = Linearised(mean, (share * (people.outcome.values - mean))[None])
         return observed - self.standardised([Part(SIGNS[0], self.means[0], 0)], treated, inverse)
 
     def propensity(self, arm: int) -> tuple[Floats, Bools]:
@@ -206,7 +204,7 @@ class FullData:
         parts: Sequence[Part],
         among: Floats | float = 1.0,
         inverse: Sequence[tuple[Floats, Floats]] = (),
-        model: OutcomeModel | None = None,
+        model: Fit | None = None,
     ) -> Linearised:
         """The mean among some of these predictions, each times its sign.
 
@@ -238,8 +236,3 @@ class FullData:
         influence *= self.people.weight
         moved = self._correction.of(influence) if self._correction else 0
         return Linearised(value + moved, influence)
-
-
-def _starting_values(model: glm.Model) -> Floats:
-    """A cell that separates among a few people may not among all, and is slow to come back."""
-    return np.clip(model.coefficients, -8, 8) if model.logistic else model.coefficients

@@ -8,14 +8,14 @@ from scipy.special import expit, logit
 
 from core.cohort.people import People
 from core.design import Design
-from core.inference.two_phase import Inference
+from core.inference.variance import Inference
 from core.intervals.effects import EDGE, Effect, as_difference
 from core.tables import Floats
 
 
 def differences(people: People) -> Callable[[float], float]:
     """A difference of risks is kept within ±1."""
-    return float if people.continuous else as_difference
+    return as_difference if people.outcome.is_risk else float
 
 
 def as_effect(
@@ -51,9 +51,9 @@ def on_logit_scale(risks: Floats, shares: Floats) -> Callable[[float], float]:
 
 def as_risk_difference(found: Inference, design: Design, risks: Floats, shares: Floats) -> Effect:
     """With the interval of `on_logit_scale`."""
-    plain, back = as_effect(found, design, as_difference), on_logit_scale(risks, shares)
+    symmetric, back = as_effect(found, design, as_difference), on_logit_scale(risks, shares)
     low, high = (back(found.value + sign * found.half_width(design.delta)) for sign in (-1, 1))
-    return replace(plain, low=min(low, plain.estimate), high=max(high, plain.estimate))
+    return replace(symmetric, low=min(low, symmetric.estimate), high=max(high, symmetric.estimate))
 
 
 def smoothed_risks(untreated: Inference, treated: Inference, ate: Inference) -> tuple[float, float]:

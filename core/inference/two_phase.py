@@ -12,122 +12,61 @@ what the prediction missed, and its model-based form the rare values that no res
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import stdtrit
 
-from core.cohort.people import Results
-from core.design import Estimand
 from core.inference.correction import Correction, Steps
 from core.inference.full_data import FullData, Linearised
-from core.inference.variance import cohort_variance
-from core.tables import Floats, ratio
-from core.variables import panel, predictor
+from core.inference.leverage import leverage, sensitivities
+from core.inference.question import Question
+from core.inference.reporting import as_effect, differences
+from core.inference.variance import Inference, cohort_variance, conditional_variance
+from core.intervals.effects import Effect
+from core.sampling.sample import Results
+from core.tables import Floats
+
+if TYPE_CHECKING:
+    from core.variables.protocol import TestedVariable
 
 # Over the number of results: the variance left in Z's log odds ratios, per standard deviation.
 # A tuning constant, held by `benchmarks.people coverage`.
 LOG_ODDS_VARIANCE = 2
 
 
-@dataclass(frozen=True)
-class Inference:
-    """`terms` are the tested people's parts of the variance from the untested.
-
-    `correction` is the part of the value that their residuals gave.
-    """
-
-    value: float
-    cohort: float
-    untested: float
-    terms: Floats
-    correction: float = 0.0
-
-    @property
-    def smoothed(self) -> float:
-        """With c³ / (c² + V) in place of the correction c: a small one is mostly noise."""
-        c, noise = self.correction, self.untested
-        return self.value - c * noise / (c * c + noise) if noise else self.value
-
-    @property
-    def standard_error(self) -> float:
-        return math.sqrt(self.cohort + self.untested)
-
-    def half_width(self, delta: float) -> float:
-        """By Student's t with Satterthwaite's degrees of freedom, as a few terms may dominate."""
-        shares = ratio(self.terms, self.terms.sum()) * self.untested
-        freedom = ratio(np.array((self.cohort + self.untested) ** 2), shares @ shares, np.inf)
-        return self.standard_error * float(stdtrit(np.clip(freedom, 4, 1e9), 1 - delta / 2))
-
-
-def conditional_variance(figure: Floats, probabilities: Floats) -> Floats:
-    """Each person's variance of a figure over the values that Z may take."""
-    centred = figure - np.einsum("kn,kn->n", probabilities, figure)
-    return np.asarray(np.einsum("kn,kn,kn->n", probabilities, centred, centred))
-
-
-def leverage(plain: FullData, estimand: Estimand = "ate") -> Floats:
-    """Each person's Var φ per unit of the variance in Z's two log odds ratios, if both are small.
-
-    It is what a result may tell before any is in, from the models without Z. For an estimand
-    about Z itself, φ is the residual times a contrast of Z, within each arm for the interaction.
-    """
-    people, model = plain.people, plain.outcome
-    if estimand != "ate":
-        share = np.average(people.treated, weights=people.weight)
-        arm = np.where(people.treated, share, 1 - share) if estimand == "interaction" else 1
-        return np.asarray((model.residual[0] / arm * people.weight / people.weight.sum()) ** 2)
-    own, by_outcome = _sensitivities(plain)
-    by_treatment = (1 - own) / own * model.residual
-    if people.continuous:
-        # A slope is about as unsettled, in half the residuals' deviation, as a log odds ratio.
-        by_outcome = (
-            by_outcome * math.sqrt(np.average(model.residual[0] ** 2, weights=people.weight)) / 2
-        )
-    return np.asarray(
-        (by_treatment**2 + by_outcome**2)[0] * (people.weight / people.weight.sum()) ** 2
-    )
-
-
-def _sensitivities(plain: FullData) -> tuple[Floats, Floats]:
-    """The propensity of each person's own arm, and −∂φ/∂η for the ATE."""
-    people, model, propensity = plain.people, plain.outcome, plain.rough_propensity()
-    own = np.where(people.treated, propensity, 1 - propensity)
-    own = np.maximum(own, plain.least_propensity(people.treated))
-    untreated, treated = (model.slope(mean) for mean in plain.means)
-    return own, (2 * people.treated - 1) / own * model.curvature - treated + untreated
-
-
 class Fitted:
     """The models of one study, given its results so far."""
 
-    def __init__(self, plain: FullData, results: Results) -> None:
-        """`plain` is the cohort's models without Z."""
-        people = plain.people
-        self.plain, self.people, self.results = plain, people, results
-        self.prediction = (panel.learn if results.panel else predictor.learn)(people, results)
-        self.z = self.prediction.complete(people, results)
+    def __init__(
+        self, question: Question, results: Results, variable: "TestedVariable | None" = None
+    ) -> None:
+        """`variable` is another model of Z than the question's, to check that one against."""
+        self.question, self.results = question, results
+        self.people, self.design = question.people, question.design
+        self.imputation = (variable or question.variable).learn(self.people, results)
+        self.z = self.imputation.complete(self.people, results)
         # How many untested people each tested one stands for.
         self.odds = 1 / results.probability - 1
         who = results.who
         self._residuals = self.z.mass[:, who] - self.z.predicted[:, who]
         self.correction = Correction(who, self.odds[who] * self._residuals)
-        self.one_step = FullData(people, self.z, self.correction)
+        self.one_step = FullData(self.people, self.z, self.correction)
 
     @cached_property
     def full(self) -> FullData:
         """The models that the estimate reports, refitted under part of the correction."""
         correction, (left, noise) = self.correction, self._second_order
-        for_markers = 1 - math.sqrt(noise) / abs(left) if left else 0.0
-        if (shares := self._steps.refitted_shares(max(self._steps.share(), for_markers))) is None:
+        for_additive = 1 - math.sqrt(noise) / abs(left) if left else 0.0
+        if (shares := self._steps.refitted_shares(max(self._steps.share(), for_additive))) is None:
             return self.one_step
         for share in (shares, shares / 2):
             z = correction.times(share).added_to(self.z)
-            full = FullData(self.people, z, correction.times(1 - share), near=self.one_step)
+            full = FullData(self.people, z, correction.times(1 - share), start=self.one_step)
             with suppress(np.linalg.LinAlgError):
-                full.effect("regression" if self.people.follow_up else "doubly_robust")
+                full.effect("doubly_robust" if self.people.outcome.is_observed else "regression")
                 full.treatment.inverse  # noqa: B018  # the review needs this model too
                 return full
         return self.one_step
@@ -138,14 +77,15 @@ class Fitted:
 
     @cached_property
     def _second_order(self) -> tuple[float, float]:
-        if self.z.markers is None:
+        if self.z.additive is None:
             return 0.0, 0.0
-        return self._steps.second_order(-_sensitivities(self.plain)[1] / self.people.weight.sum())
+        _, slope = sensitivities(self.question.without_z)
+        return self._steps.second_order(-slope / self.people.weight.sum())
 
     @cached_property
     def estimation_variance(self) -> Floats:
         """Each person's leverage, times the share of Z's variance that is not predicted."""
-        return leverage(self.plain) * self.z.unexplained()
+        return leverage(self.question.without_z) * self.z.unexplained()
 
     @cached_property
     def _estimation_share(self) -> float:
@@ -153,7 +93,7 @@ class Fitted:
         added = (
             LOG_ODDS_VARIANCE / len(self.results.who) * float(self.estimation_variance @ self.odds)
         )
-        # Of a panel's second-order term: its noise, and the part that the refit leaves.
+        # Of the additive terms' second-order part: its noise, and the part that the refit leaves.
         left, noise = self._second_order
         added += noise + (min(left**2, noise**2 / left**2) if left else 0)
         cohort = self.cohort_variance(self.full.effect("regression"))
@@ -174,3 +114,7 @@ class Fitted:
         return Inference(
             figure.value, cohort, untested, terms, self.correction.of(figure.influence)
         )
+
+    def effect(self, figure: Linearised, back: Callable[[float], float] | None = None) -> Effect:
+        """As it is reported. Without a back-transformation it is a difference of outcomes."""
+        return as_effect(self.assess(figure), self.design, back or differences(self.people))

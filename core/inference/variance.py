@@ -1,17 +1,57 @@
-"""The variance from the cohort being a sample, allowing for how it was sampled and weighted."""
+"""A figure's variance, from its influence values."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from core.cohort.people import People
-from core.tables import Floats
+from core.tables import Floats, ratio
 
 # Past this share, what the censoring model is estimated to explain is more likely noise.
 # A tuning constant, held by `benchmarks.people outcomes`.
 MOST_EXPLAINED = 0.5
 
 
+@dataclass(frozen=True)
+class Inference:
+    """`terms` are the tested people's parts of the variance from the untested.
+
+    `correction` is the part of the value that their residuals gave.
+    """
+
+    value: float
+    cohort: float
+    untested: float
+    terms: Floats
+    correction: float = 0.0
+
+    @property
+    def smoothed(self) -> float:
+        """With c³ / (c² + V) in place of the correction c: a small one is mostly noise."""
+        c, noise = self.correction, self.untested
+        return self.value - c * noise / (c * c + noise) if noise else self.value
+
+    @property
+    def standard_error(self) -> float:
+        return math.sqrt(self.cohort + self.untested)
+
+    def half_width(self, delta: float) -> float:
+        """By Student's t with Satterthwaite's degrees of freedom, as a few terms may dominate."""
+        shares = ratio(self.terms, self.terms.sum()) * self.untested
+        freedom = ratio(np.array((self.cohort + self.untested) ** 2), shares @ shares, np.inf)
+        return self.standard_error * float(stdtrit(np.clip(freedom, 4, 1e9), 1 - delta / 2))
+
+
+def conditional_variance(figure: Floats, probabilities: Floats) -> Floats:
+    """Each person's variance of a figure over the values that Z may take."""
+    centred = figure - np.einsum("kn,kn->n", probabilities, figure)
+    return np.asarray(np.einsum("kn,kn,kn->n", probabilities, centred, centred))
+
+
 def cohort_variance(people: People, mass: Floats, influence: Floats) -> float:
-    """Σ φ², φ being the influence function, less what the design or estimated weights fix."""
+    """From the cohort being a sample: Σ φ², less what its design or estimated weights fix."""
     counts = 1.0 if people.stands_for is None else people.stands_for
     variance = float((np.einsum("kn,kn,kn->n", mass, influence, influence) / counts).sum())
     if not people.by_outcome and people.censoring is None:

@@ -1,27 +1,29 @@
 """Fractional imputation: a cohort in which each untested person is spread over values of Z."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.tables import Floats, Ints, ratio
 
-# A panel's indicators are most of a fit's memory, and single precision does for them.
+# Additive terms are most of a fit's memory, and single precision does for them.
 Singles = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
-class Markers:
-    """A panel's indicators, of shape (terms, values, people). Their coefficients are shared.
+class Additive:
+    """Terms in Z whose coefficients all blocks share, of shape (terms, values, people).
 
     `fixed` sets some of the terms to the same row for everyone.
     """
 
     terms: Singles
     fixed: tuple[slice, Floats] = (slice(0), np.zeros(0))
-    # The latest product of all terms, which every setting of one model's markers shares.
+    # The latest product of all terms, which every setting of them in one model shares.
     _latest: dict[bytes, Singles] = field(default_factory=dict, repr=False, compare=False)
 
     def times(self, coefficients: Floats) -> Singles:
@@ -56,84 +58,67 @@ class Markers:
 
 
 @dataclass(frozen=True)
-class Completion:
-    """Each person's `mass` on each value sums to 1; a tested person's is all on their result.
+class Completion(ABC):
+    """Each person's `mass` on each value of Z sums to 1; a tested person's is all on their result.
 
-    `predicted` is the same from the other people's results alone. The values are the `levels` in
-    play, or each person's own points of a measure, or their own draws of a panel.
-
-    In each block of people a model has a coefficient for each of its *terms* in Z: the levels, or
-    an intercept and the `basis`. That has shape (columns, values, people), and holds a measure and
-    its spline terms, or the indicators of a panel's focus. `contrast` has those columns at each
-    level that is reported. With `fixed`, everyone has that one row of terms.
+    `predicted` is the same from the other people's results alone. In each block of people a model
+    has a coefficient for each of Z's *terms*. With `fixed`, everyone has that one row of terms.
     """
 
     mass: Floats
     predicted: Floats
-    basis: Floats | None = None
-    contrast: Floats | None = None
-    markers: Markers | None = None
-    levels: Sequence[int] | None = None
+    _: KW_ONLY
+    additive: Additive | None = None
     fixed: Floats | None = None
 
-    @classmethod
-    def without_z(cls, people: int) -> "Completion":
-        return cls(np.ones((1, people)), np.ones((1, people)))
+    @property
+    @abstractmethod
+    def constant(self) -> Floats:
+        """The coefficients that give everyone 1."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> dict[int, Floats]:
+        """The terms at each level that is reported, in order."""
+
+    @abstractmethod
+    def having(self, level: int) -> Floats | None:
+        """1 for the values that are this level, if people can be said to have it."""
+
+    @abstractmethod
+    def means(self, mass: Floats) -> Floats:
+        """Each person's mean of each of Z's components."""
+
+    @abstractmethod
+    def gram(self, figure: Floats, part: slice | Ints) -> Floats:
+        """Each product of two terms times a figure, summed over values and people."""
+
+    @abstractmethod
+    def _evaluate(self, coefficients: Floats, part: slice) -> Floats: ...
+
+    @abstractmethod
+    def _collect(self, figure: Floats, part: slice | Ints) -> Floats: ...
+
+    def _mean_square(self, means: Floats) -> Floats:
+        """An indicator is its own square."""
+        return np.asarray(means.sum(axis=0))
 
     @property
     def terms(self) -> int:
-        return len(self.mass) if self.basis is None else 1 + len(self.basis)
+        return len(self.constant)
 
-    @property
-    def constant(self) -> Floats:
-        """The coefficients that give everyone 1."""
-        return np.ones(self.terms) if self.basis is None else np.eye(self.terms)[0]
-
-    @property
-    def rows(self) -> dict[int, Floats]:
-        """The terms at each level that is in play, in order."""
-        if self.basis is None:
-            return dict(zip(self.levels or range(self.terms), np.eye(self.terms), strict=True))
-        found = () if self.contrast is None else self.contrast
-        return {level: np.r_[1.0, row] for level, row in enumerate(found)}
-
-    def set_to(self, level: int) -> "Completion":
+    def set_to(self, level: int) -> Self:
         return replace(self, fixed=self.rows[level])
 
-    def having(self, level: int) -> Floats | None:
-        """1 for the values that are this level. Nobody is said to have a measure's level."""
-        if self.basis is None:
-            return self.rows[level][:, None]
-        if self.markers is None:
-            return None
-        return np.asarray(self.basis[level - 1] if level else 1 - self.basis.sum(axis=0))
-
-    def of(self, who: Ints) -> "Completion":
+    def of(self, who: Ints) -> Self:
+        additive = self.additive and Additive(np.take(self.additive.terms, who, axis=-1))
         return replace(
-            self,
-            mass=self.mass[:, who],
-            predicted=self.predicted[:, who],
-            basis=None if self.basis is None else self.basis[..., who],
-            markers=self.markers and Markers(np.take(self.markers.terms, who, axis=-1)),
-        )
-
-    def means(self, mass: Floats) -> Floats:
-        """Each person's mean of the levels' indicators, the measure, or a panel's indicators."""
-        if self.basis is None:
-            return mass
-        if self.markers is None:
-            return np.asarray(np.einsum("kn,kn->n", mass, self.basis[0])[None])
-        return np.vstack(
-            [self.collect(mass, slice(None))[1:], self.markers.collect(mass, slice(None))]
+            self, mass=self.mass[:, who], predicted=self.predicted[:, who], additive=additive
         )
 
     def unexplained(self, counts: Floats | None = None) -> Floats:
         """Each person's predicted variance of Z, as a share of Z's variance in the cohort."""
-        means = self.means(self.predicted)
-        # An indicator is its own square.
-        squares = means.sum(axis=0)
-        if self.basis is not None and self.markers is None:
-            squares = np.einsum("kn,kn,kn->n", self.predicted, self.basis[0], self.basis[0])
+        squares = self._mean_square(means := self.means(self.predicted))
         own = squares - np.einsum("jn,jn->n", means, means)
         overall = np.average(means, axis=1, weights=counts)
         whole = np.average(squares, weights=counts) - overall @ overall
@@ -143,27 +128,82 @@ class Completion:
         """The terms times their coefficients, for the people in `part`."""
         if self.fixed is not None:
             return np.asarray(self.fixed @ coefficients)
-        if self.basis is None or not len(self.basis):
-            return coefficients[:, None]
-        slopes = np.einsum("j,jkn->kn", coefficients[1:], self.basis[..., part])
-        return np.asarray(coefficients[0] + slopes)
+        return self._evaluate(coefficients, part)
 
     def collect(self, figure: Floats, part: slice | Ints) -> Floats:
         """Each term times a figure, summed over the values: (terms, people)."""
         if self.fixed is not None:
             return np.outer(self.fixed, figure.sum(axis=0))
-        if self.basis is None:
-            return figure
-        if not len(self.basis):
-            return np.asarray(figure.sum(axis=0, keepdims=True))
-        slopes = np.einsum("kn,jkn->jn", figure, self.basis[..., part])
-        return np.vstack([figure.sum(axis=0), slopes])
+        return self._collect(figure, part)
+
+
+@dataclass(frozen=True)
+class Factor(Completion):
+    """The values are the `levels` in play, the same for everyone, and each is a term."""
+
+    levels: Sequence[int] | None = None
+
+    @classmethod
+    def without_z(cls, people: int) -> Self:
+        return cls(np.ones((1, people)), np.ones((1, people)))
+
+    @property
+    def constant(self) -> Floats:
+        return np.ones(len(self.mass))
+
+    @property
+    def rows(self) -> dict[int, Floats]:
+        return dict(zip(self.levels or range(self.terms), np.eye(self.terms), strict=True))
+
+    def having(self, level: int) -> Floats:
+        return self.rows[level][:, None]
+
+    def means(self, mass: Floats) -> Floats:
+        return mass
 
     def gram(self, figure: Floats, part: slice | Ints) -> Floats:
-        """Each product of two terms times a figure, summed over values and people."""
-        if self.basis is None:
-            return np.diag(figure.sum(axis=1))
+        return np.diag(figure.sum(axis=1))
+
+    def _evaluate(self, coefficients: Floats, part: slice) -> Floats:
+        return coefficients[:, None]
+
+    def _collect(self, figure: Floats, part: slice | Ints) -> Floats:
+        return figure
+
+
+@dataclass(frozen=True)
+class Regressors(Completion):
+    """Each person has values of their own. The terms are an intercept and the `basis`.
+
+    That has shape (columns, values, people), and `contrast` has its columns at each reported level.
+    """
+
+    basis: Floats
+    contrast: Floats | tuple[()] = ()
+
+    @property
+    def constant(self) -> Floats:
+        return np.eye(1 + len(self.basis))[0, :]
+
+    @property
+    def rows(self) -> dict[int, Floats]:
+        return {level: np.r_[1.0, row] for level, row in enumerate(self.contrast)}
+
+    def of(self, who: Ints) -> Self:
+        return replace(super().of(who), basis=self.basis[..., who])
+
+    def gram(self, figure: Floats, part: slice | Ints) -> Floats:
         basis = self.basis[..., part]
         first = figure * basis
         edge, inner = first.sum(axis=(1, 2)), np.einsum("ikn,jkn->ij", first, basis)
         return np.block([[figure.sum(), edge], [edge[:, None], inner]])
+
+    def _evaluate(self, coefficients: Floats, part: slice) -> Floats:
+        if not len(self.basis):
+            return coefficients[:, None]
+        slopes = np.einsum("j,jkn->kn", coefficients[1:], self.basis[..., part])
+        return np.asarray(coefficients[0] + slopes)
+
+    def _collect(self, figure: Floats, part: slice | Ints) -> Floats:
+        slopes = np.einsum("kn,jkn->jn", figure, self.basis[..., part])
+        return np.vstack([figure.sum(axis=0), slopes])

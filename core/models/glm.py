@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy.special import logit
 
 from core.models.completion import Completion
+from core.models.fit import Part
 from core.models.layout import Layout
 from core.tables import Floats
 
@@ -17,20 +18,11 @@ MOST_STEPS = 40
 CLOSE_ENOUGH = 1e-3
 
 
-class Part(NamedTuple):
-    """Σ `weight` × `mean`, where that is a model's prediction with the arm and Z so set."""
-
-    weight: Floats
-    mean: Floats
-    arm: int | None = None
-    z: Completion | None = None
-
-
 @dataclass(frozen=True)
 class Model:
     layout: Layout
     target: Floats
-    mass: Floats  # of each person at each value, with their weight
+    mass: Floats
     logistic: bool
     coefficients: Floats
     usual: Floats  # the coefficients if nothing but the block mattered
@@ -45,7 +37,6 @@ class Model:
         return eta
 
     def slope(self, mean: Floats) -> Floats:
-        """The derivative of the mean in the linear predictor."""
         return mean * (1 - mean) if self.logistic else np.ones((1, 1))
 
     @cached_property
@@ -58,7 +49,6 @@ class Model:
 
     @property
     def curvature(self) -> Floats:
-        """The derivative of −`residual` in the linear predictor."""
         return self.slope(self.fitted)
 
     @cached_property
@@ -79,12 +69,19 @@ class Model:
         """The Newton step from these coefficients."""
         return np.asarray(self.inverse @ self.score)
 
+    @property
+    def starting_values(self) -> Floats:
+        """A cell that separates among a few people may not among all, and is slow to come back."""
+        return np.clip(self.coefficients, -8, 8) if self.logistic else self.coefficients
+
+    def steps(self, scores: Floats) -> Floats:
+        return np.asarray(self.inverse @ scores)
+
     def influence(self, gradient: Floats) -> Floats:
         """The part of a figure's influence function that comes from fitting this model."""
         return self.layout.times(self.inverse @ gradient) * self.residual
 
     def linearise(self, parts: Sequence[Part]) -> tuple[Floats, float]:
-        """For a sum of parts: its influence through this fit, and what a last step would add."""
         gradient = np.zeros(self.layout.size)
         for weight, mean, arm, z in parts:
             gradient += self.layout.under(z).sums(weight * self.slope(mean), arm)
@@ -125,10 +122,10 @@ class Likelihood(Protocol):
     def inverse(self) -> Floats: ...
 
 
-Fit = TypeVar("Fit", bound=Likelihood)
+AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood)
 
 
-def newton(at: Callable[[Floats, Floats | None], Fit], start: Floats) -> Fit:
+def newton(at: Callable[[Floats, Floats | None], AnyLikelihood], start: Floats) -> AnyLikelihood:
     """Maximum likelihood, with steps that overshoot halved. `at` may be given the inverse."""
     model = at(start, None)
     for _ in range(MOST_STEPS):

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from core.cohort.people import People
+from core.cohort.follow_up import FollowUp
 from core.models import cox
 from core.models.completion import Completion
 from core.models.cox import Cox
-from core.models.glm import Part
+from core.models.fit import Part
 from core.models.layout import CHUNK, Layout
 from core.tables import Floats, Ints
 
@@ -66,8 +66,12 @@ class Incidence:
     def curvature(self) -> Floats:
         return self._risk_per_event * self.causes[0].curvature
 
+    def steps(self, scores: Floats) -> Floats:
+        """As in the Poisson model with this baseline, whose scores these are."""
+        gram = self.layout.gram(self.mass * self.curvature) + np.diag(self.layout.ridge)
+        return np.asarray(np.linalg.solve(gram, scores), dtype=np.float64)
+
     def linearise(self, parts: Sequence[Part]) -> tuple[Floats, float]:
-        """For a sum of parts: its influence through the fits, and what a last step would add."""
         gradients = np.zeros((len(self.causes), self.layout.size))
         by_interval = np.zeros_like(self._baselines)
         for weight, _, arm, z in parts:
@@ -144,13 +148,11 @@ def _slopes(hazards: Floats) -> Floats:
     return np.array([exposure + either, *[either] * (len(hazards) - 1)])
 
 
-def fit(layout: Layout, people: People, near: Incidence | None) -> Incidence:
-    follow_up = people.follow_up
-    assert follow_up is not None
-    found = []
+def fit(layout: Layout, follow_up: FollowUp, weight: Floats, start: Incidence | None) -> Incidence:
+    """Each of the layout's blocks has baselines of its own."""
+    strata, found = follow_up.risk_sets(layout.blocks), []
     for index in range(max(int(follow_up.cause.max()), 1)):
-        start = near.causes[index].coefficients if near and index < len(near.causes) else None
-        start = None if start is None else np.clip(start, -4, 4)
-        event = follow_up.cause == index + 1
-        found.append(cox.fit(layout, people.risk_sets, event, people.weight, start))
+        begin = start.causes[index].coefficients if start and index < len(start.causes) else None
+        begin = None if begin is None else np.clip(begin, -4, 4)
+        found.append(cox.fit(layout, strata, follow_up.cause == index + 1, weight, begin))
     return Incidence(found, follow_up.horizon)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.models.completion import Completion
+from core.models.completion import Completion, Regressors
 from core.tables import Floats, Ints
 
 # People at a time, so that the work stays in the processor's cache.
@@ -13,14 +13,14 @@ CHUNK = 8192
 # Too slight to move an estimate. It keeps a separated cell finite, and gives an empty one its
 # block's mean, as the analysis of counts does.
 RIDGE = 1e-6
-# On a panel's log odds or hazard ratios, so that a marker found in a handful of people does no
+# On additive log odds or hazard ratios, so that a marker found in a handful of people does no
 # harm. A tuning constant, held by `benchmarks.questions`.
-MARKER_RIDGE = 0.1
+ADDITIVE_RIDGE = 0.1
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The model x β + markers(Z) α + terms(Z) γ_b, where each block b has a γ of its own.
+    """The model x β + additive(Z) α + terms(Z) γ_b, where each block b has a γ of its own.
 
     Coefficients are β, α, and then each block's γ.
     """
@@ -31,20 +31,20 @@ class Layout:
 
     @property
     def shared(self) -> int:
-        return len(self.x) + (len(self.z.markers.terms) if self.z.markers else 0)
+        return len(self.x) + (len(self.z.additive.terms) if self.z.additive else 0)
 
     @property
     def size(self) -> int:
         return self.shared + len(self.blocks) * self.z.terms
 
     @property
-    def marker_place(self) -> slice:
+    def additive_place(self) -> slice:
         return slice(len(self.x), self.shared)
 
     @property
     def ridge(self) -> Floats:
         ridge = np.full(self.size, RIDGE)
-        ridge[self.marker_place] = MARKER_RIDGE
+        ridge[self.additive_place] = ADDITIVE_RIDGE
         return ridge
 
     def place(self, block: int) -> slice:
@@ -67,16 +67,16 @@ class Layout:
         for part, block in self.parts(arm):
             by_z = self.z.evaluate(coefficients[self.place(block)], part)
             np.add(by_x[part], by_z, out=eta[:, part])
-        if self.z.markers:
-            eta += self.z.markers.times(coefficients[self.marker_place])
+        if self.z.additive:
+            eta += self.z.additive.times(coefficients[self.additive_place])
         return eta
 
     def sums(self, figure: Floats, arm: int | None = None) -> Floats:
         """Each model column times a figure, summed over values and people."""
         sums = np.zeros(self.size)
         sums[: len(self.x)] = self.x @ figure.sum(axis=0)
-        if self.z.markers:
-            sums[self.marker_place] = self.z.markers.sums(figure)
+        if self.z.additive:
+            sums[self.additive_place] = self.z.additive.sums(figure)
         for part, block in self.parts(arm):
             sums[self.place(block)] += self.z.collect(figure[:, part], part).sum(axis=1)
         return sums
@@ -85,8 +85,8 @@ class Layout:
         """Those sums by person, for people of one block: the shared columns, then the block's."""
         whole = figure.sum(axis=0)
         yield from (column[who] * whole for column in self.x)
-        if self.z.markers:
-            yield from self.z.markers.collect(figure, who)
+        if self.z.additive:
+            yield from self.z.additive.collect(figure, who)
         yield from self.z.collect(figure, who)
 
     def columns_of(self, block: int) -> Ints:
@@ -111,10 +111,10 @@ class Layout:
             gram[of_x, of_x] += rooted @ rooted.T - 2 * negative @ negative.T
             gram[place, of_x] += z.collect(own, part) @ x.T
             gram[place, place] += z.gram(own, part)
-            if z.markers and z.basis is not None:
-                of_markers, by_person = self.marker_place, z.markers.collect(own, part)
-                gram[of_markers, of_x] += by_person @ x.T
-                gram[of_markers, of_markers] += z.markers.gram(own, part)
-                by_focus = (z.markers.collect(own * each, part) for each in z.basis[..., part])
-                gram[place, of_markers] += [each.sum(axis=1) for each in (by_person, *by_focus)]
+            if isinstance(z, Regressors) and z.additive:
+                of_additive, by_person = self.additive_place, z.additive.collect(own, part)
+                gram[of_additive, of_x] += by_person @ x.T
+                gram[of_additive, of_additive] += z.additive.gram(own, part)
+                by_basis = (z.additive.collect(own * each, part) for each in z.basis[..., part])
+                gram[place, of_additive] += [each.sum(axis=1) for each in (by_person, *by_basis)]
         return np.asarray(np.tril(gram) + np.tril(gram, -1).T)

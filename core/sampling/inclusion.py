@@ -11,7 +11,7 @@ sample. Results that no wave drew are outside all of this. The estimate weighs b
 and Thompson (1952) do.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -49,7 +49,6 @@ class Inclusion:
         return self.result + self.at_lab
 
     def of(self, who: Ints) -> "Inclusion":
-        """A known probability stays known, whatever else is asked of these people."""
         return Inclusion(*(getattr(self, each.name)[who] for each in fields(self)))
 
 
@@ -156,7 +155,7 @@ def replay(people: People, record: Record, with_result: Ints) -> Inclusion:
         people, [response.RiskSet(who, usable[who]) for who in returned]
     )
     chain, waiting = _Chain(people, record, ~usable | (now.wave > 0)), now.at_lab
-    result, at_lab, if_even, offered = np.zeros((4, len(people)))
+    result, at_lab, with_even_losses, offered = np.zeros((4, len(people)))
     for index, (state, wave) in enumerate(record.replay()):
         chain.advance(state, True if wave is None or wave.present is None else wave.present)
         if wave is None:
@@ -164,21 +163,21 @@ def replay(people: People, record: Record, with_result: Ints) -> Inclusion:
         probability, rest = wave.probability(), wave.drawn[~answers[index]]
         offered += probability
         returned_share = usable[returned[index]].sum() / max(len(wave.drawn), 1)
-        if_even += (1 - chain.held[0]) * probability * returned_share
+        with_even_losses += (1 - chain.held[0]) * probability * returned_share
         drawn = chain.draw(index + 1, wave, probability)
         answered = drawn * response.probability(people, wave.drawn, answers[index])
         result += answered * next(if_answered)
         pending = waiting[rest] & (now.wave[rest] == index + 1)
         at_lab += (drawn - answered) * response.probability(people, rest, pending)
-    if_even *= ratio(result.sum(), if_even.sum())
-    out_of_reach = (result <= NEAR_ZERO * if_even) & (offered > 0) & ~usable
+    with_even_losses *= ratio(result.sum(), with_even_losses.sum())
+    out_of_reach = (result <= NEAR_ZERO * with_even_losses) & (offered > 0) & ~usable
     # Until someone has a chance of a result, newcomers are behind nobody.
     behind = (record.entry() > 0) & (result == 0) & ~usable & (result + at_lab).any()
     not_yet_sampled = behind & (now.free | waiting)
     out_of_reach = (out_of_reach | behind) & ~not_yet_sampled
     # A model of losses overshoots in its tails, and one person would then stand for thousands.
     result = np.where(
-        out_of_reach | not_yet_sampled, result, np.maximum(result, NEAR_ZERO * if_even)
+        out_of_reach | not_yet_sampled, result, np.maximum(result, NEAR_ZERO * with_even_losses)
     )
     # Whoever is in fact free can be drawn, however unlikely the models find that.
     free = np.maximum(chain.free[0], _TINY * now.free)
@@ -209,15 +208,13 @@ def with_undrawn(people: People, probability: Floats, who: Ints, drawn: Bools) -
     return np.where(reached, probability, 1 / cells.ravel()[people.cell])
 
 
-def positivity_notices(
-    people: People, out_of_reach: Bools, names: Sequence[str]
-) -> Iterator[Notice]:
+def positivity_notices(people: People, out_of_reach: Bools) -> Iterator[Notice]:
     """No weight can make the tested stand for people of whom next to none can have a result."""
     share = float(np.average(out_of_reach, weights=people.weight))
     if share < REAL_SHARE or out_of_reach.all():
         return
     # The columns have mean 0 and variance 1, so this is each one's correlation with being so.
     marks = (out_of_reach - out_of_reach.mean()) / out_of_reach.std()
-    correlations = np.abs(people.columns[: len(names)] @ marks) / len(people)
-    column = names[int(correlations.argmax())] if correlations.max(initial=0) > 0.3 else None
+    correlations = np.abs(people.columns[: len(people.names)] @ marks) / len(people)
+    column = people.names[int(correlations.argmax())] if correlations.max(initial=0) > 0.3 else None
     yield Notice("uneven_availability.by_person", share=share, column=column)

@@ -58,6 +58,11 @@ class State:
     def at_lab(self) -> Bools:
         return np.asarray(self.held & ~self.answered & ~self.unavailable)
 
+    def of(self, who: Ints) -> "State":
+        part = State(0)
+        vars(part).update({name: each[who] for name, each in vars(self).items()})
+        return part
+
     def draw(self, number: int, who: Ints) -> None:
         self.wave[who], self.held[who] = number, True
 

@@ -13,9 +13,9 @@ from scipy.special import expit, logit
 
 from core.cells import cells_in, group_of
 from core.cohort.people import People
+from core.models.features import Features
 from core.models.ridge import fit_ridge
 from core.tables import Bools, Floats, Ints, ratio
-from core.variables.predictor import Features
 
 # Of each outcome. More add nothing to the model that is worth the time.
 MOST_LEARNED_FROM = 3000

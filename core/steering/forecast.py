@@ -20,10 +20,11 @@ from core.cells import cells_in
 from core.cohort.people import People
 from core.design import Design, Policy, Tests
 from core.diagnostics.positivity import FEW_RESULTS
-from core.inference.full_data import Adjustment, FullData, Linearised
-from core.inference.two_phase import LOG_ODDS_VARIANCE, Fitted, conditional_variance, leverage
-from core.inference.variance import cohort_variance
-from core.models.completion import Completion
+from core.inference.full_data import FullData, Linearised
+from core.inference.leverage import leverage
+from core.inference.two_phase import LOG_ODDS_VARIANCE, Fitted
+from core.inference.variance import cohort_variance, conditional_variance
+from core.models.completion import Completion, Factor
 from core.plan import USUAL_PILOT
 from core.planning.ladder import Ladder
 from core.planning.posterior import SEED, draw_prior
@@ -69,9 +70,8 @@ class Forecaster:
         people: People,
         committed: Floats,
         fitted: Fitted | None,
-        adjustment: Adjustment,
     ) -> None:
-        self.design, self.tests, self.fitted, self.adjustment = design, tests, fitted, adjustment
+        self.design, self.tests, self.fitted = design, tests, fitted
         self.people, self.kept, self.counts = people.thinned(THINNED)
         self.done, self.room = int(tests.committed.sum()), int(tests.room.sum())
         # Of each cell, the share that is tested or at the lab, and that ever can be.
@@ -80,7 +80,7 @@ class Forecaster:
         self.committed = np.minimum(committed[self.kept], self.most)
         steps = np.geomspace(1, max(self.room, 1), SIZES).round()
         self.sizes = np.unique(np.r_[0, steps if self.room else 0])
-        self.plain = FullData(self.people, Completion.without_z(len(self.people)))
+        self.without_z = FullData.without_z(self.people)
         self.draws = self._calibrated([self._draw(z) for z in self._completions()])
         self._known: dict[Policy, Floats] = {}
 
@@ -109,7 +109,7 @@ class Forecaster:
         with_left = float(np.interp(left * tests.usable, self.sizes, probabilities))
         known = design.guess is not None or self.done >= 4 * FEW_RESULTS
         with_everyone = float(probabilities[-1])
-        hopeless = rule.is_hopeless(design.aim, with_everyone, known, self._without_z)
+        hopeless = rule.is_hopeless(design.aim, with_everyone, known, self._accuracy_without_z)
         return Outlook(more, with_left, with_everyone, self.room, hopeless)
 
     def _shown_over_draws(self) -> Floats:
@@ -131,8 +131,8 @@ class Forecaster:
         probabilities = self._by_person(draw) if adaptive else self._by_group(design.policy)
 
         def influence(mass: Floats) -> Floats:
-            full = FullData(self.people, Completion(mass, mass))
-            return np.asarray(full.aimed_at(design, self.adjustment).influence / self.counts)
+            full = FullData(self.people, Factor(mass, mass))
+            return np.asarray(full.aimed_at(design).influence / self.counts)
 
         noise = variance_noise(self.people, self.counts, z.mass, influence, probabilities)
         if design.aim.kind == "full_cohort":
@@ -164,26 +164,26 @@ class Forecaster:
         fresh = 1 if self.fitted is None else (self.sizes + self.tests.at_lab.sum()) / total / 4
         return np.asarray(LOG_VARIANCE_NOISE * np.sqrt(fresh / total))
 
-    def _without_z(self) -> Floats:
+    def _accuracy_without_z(self) -> Floats:
         """For an estimand about Z the levels are taken as equally common, which suits it best."""
-        full, half = self.plain, np.full((2, len(self.people)), 0.5)
+        full, half = self.without_z, np.full((2, len(self.people)), 0.5)
         if self.design.estimand != "ate":
-            full = FullData(self.people, Completion(half, half))
-        influence = full.aimed_at(self.design, self.adjustment).influence
+            full = FullData(self.people, Factor(half, half))
+        influence = full.aimed_at(self.design).influence
         return self._accuracy(np.array([cohort_variance(self.people, full.z.mass, influence)]))
 
     def _completions(self) -> Iterator[Completion]:
         """With results, the first is the prediction itself."""
         rng, people = np.random.default_rng(SEED), self.people
         if self.fitted is not None:
-            prediction = self.fitted.prediction
+            imputation = self.fitted.imputation
             work = self.fitted.full.outcome.layout.size**2 * len(self.fitted.z.mass)
-            fitted = [model.coefficients for model in prediction.models]
-            yield prediction.distribution(people, fitted)
+            fitted = [model.coefficients for model in imputation.models]
+            yield imputation.distribution(people, fitted)
             for _ in range(min(max(MOST_WORK // work, 3), DRAWS) // 2):
-                moves = [model.deviation(rng) for model in prediction.models]
+                moves = [model.deviation(rng) for model in imputation.models]
                 for move in (np.subtract, np.add):
-                    yield prediction.distribution(people, list(map(move, fitted, moves)))
+                    yield imputation.distribution(people, list(map(move, fitted, moves)))
             return
         guess, proxy = self.design.guess, self.design.proxy
         for q in draw_prior(people.strata, 2, DRAWS, rng) if guess is None else [guess]:
@@ -191,10 +191,10 @@ class Forecaster:
             if proxy:
                 mass[1] = given_proxy(mass[1], proxy)
                 mass[0] = 1 - mass[1]
-            yield Completion(mass, mass)
+            yield Factor(mass, mass)
 
     def _figures(self, full: FullData) -> list[Linearised]:
-        return [full.aimed_at(self.design, self.adjustment, ratio) for ratio in (False, True)]
+        return [full.aimed_at(self.design, ratio) for ratio in (False, True)]
 
     def _draw(self, z: Completion) -> PosteriorDraw:
         full, counts = FullData(self.people, z), self.counts
@@ -203,7 +203,7 @@ class Forecaster:
         variance = (
             np.array([conditional_variance(f.influence, z.mass) for f in figures]) / counts**2
         )
-        of_ate = cohort_variance(self.people, z.mass, full.effect(self.adjustment).influence)
+        of_ate = cohort_variance(self.people, z.mass, full.effect(self.design.adjustment).influence)
         estimation_variance = (
             self._leverage * z.unexplained(counts) * ratio(cohort, np.array(of_ate), 1.0)[:, None]
         )
@@ -211,7 +211,7 @@ class Forecaster:
 
     @cached_property
     def _leverage(self) -> Floats:
-        return leverage(self.plain) / self.counts**2
+        return leverage(self.without_z) / self.counts**2
 
     def _calibrated(self, draws: list[PosteriorDraw]) -> list[PosteriorDraw]:
         """Scaled so that the prediction's own draw has the variance that the estimate has."""
@@ -275,7 +275,7 @@ class Forecaster:
 
     def _by_person(self, draw: PosteriorDraw) -> Floats:
         results = max(self.done, USUAL_PILOT)
-        score = waves.later_scores(
+        score = waves.neyman_scores(
             draw.variance[1], draw.estimation_variance[1], results, self.counts
         )
         # The tests drawn are piecewise linear in λ, bending where a person starts or is full.

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from core.cells import in_order, outcome_of
+from core.cells import in_order
 from core.cohort.people import People
 from core.design import Proxy
+from core.outcomes.binary import Binary
 from core.tables import Cohort, Floats
 
 # People in all who stand for a cohort of counts, and the size given to one that is unlimited.
@@ -35,7 +36,7 @@ def stand_ins(cohort: Cohort) -> People:
     weight = (cohort.shares.ravel() * sizes.sum() / np.maximum(taken, 1))[cell]
     return People(
         cell,
-        outcome_of(cell).astype(np.float64),
+        Binary.read(cell, {}, None),
         weight,
         np.zeros((0, len(cell))),
         0,

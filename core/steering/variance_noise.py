@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.cohort.people import People
-from core.inference.two_phase import conditional_variance
+from core.inference.variance import conditional_variance
 from core.tables import Floats, ratio
 
 # Of a finite difference, relative to the share that it moves.

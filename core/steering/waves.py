@@ -1,12 +1,14 @@
-"""The adaptive policy for people: tests go to those whose results would tell most."""
+"""Waves by person: tests go to those whose results would tell most."""
 
 import numpy as np
 
+from core.advice import undrawn
 from core.cohort.people import People
-from core.design import Estimand
-from core.inference.full_data import FullData
-from core.inference.two_phase import leverage
+from core.inference.analysis import Analysis
+from core.inference.leverage import leverage
+from core.inference.variance import conditional_variance
 from core.sampling.inclusion import Inclusion
+from core.sampling.sample import Sample
 from core.tables import Bools, Floats, Ints, ratio
 
 # These three are tuning constants, held by `benchmarks.people`.
@@ -18,13 +20,22 @@ PRIOR_RESULTS = 10
 FLOOR = 0.04
 
 
-def opening_scores(plain: FullData, estimand: Estimand) -> Floats:
-    people = plain.people
-    by_group = _scaled(1 / people.by_cell().sum(axis=0)[people.group])
-    return (1 - BY_GROUP) * _scaled(np.sqrt(leverage(plain, estimand))) + BY_GROUP * by_group
+def scores(analysis: Analysis) -> Floats:
+    """How much each person's result would tell, with a mean of 1."""
+    people, estimand, fitted = analysis.people, analysis.design.estimand, analysis.fitted
+    if fitted is None:
+        own = _scaled(np.sqrt(leverage(analysis.question.without_z, estimand)))
+        by_group = _scaled(1 / people.by_cell().sum(axis=0)[people.group])
+        return (1 - BY_GROUP) * own + BY_GROUP * by_group
+    influence = fitted.full.aimed_at(analysis.design).influence
+    unsettled = fitted.estimation_variance
+    if estimand != "ate":
+        unsettled = leverage(analysis.question.without_z, estimand) * fitted.z.unexplained()
+    variance = conditional_variance(influence, fitted.z.predicted)
+    return neyman_scores(variance, unsettled, len(fitted.results.who))
 
 
-def later_scores(
+def neyman_scores(
     variance: Floats, estimation_variance: Floats, results: int, stands_for: Floats | None = None
 ) -> Floats:
     """Neyman (1934) allocation by person: as the root of φ's conditional variance.
@@ -37,6 +48,16 @@ def later_scores(
         + FLOOR
     )
     return _scaled(np.sqrt(hedged), stands_for)
+
+
+def adaptive(
+    analysis: Analysis, score: Floats, size: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """A wave that first brings each group up to the results that it needs."""
+    tests, sample = analysis.tests, analysis.sample
+    lacking = np.maximum(analysis.design.min_per_group - tests.committed.sum(axis=0), 0)
+    lacking = np.maximum(lacking, undrawn.lacking(tests.pooled, rests_on_undrawn(analysis))[0])
+    return draw(analysis.people, score, sample.inclusion, sample.state.free, size, lacking, rng)
 
 
 def draw(
@@ -70,6 +91,29 @@ def draw(
             level[group] = priority[queue[own]] if own < len(queue) else np.inf
     wanted = level[people.group] * score - so_far.committed
     return taken, np.clip(ratio(wanted, so_far.free, 1.0), 0, 1)
+
+
+def owed_to_newcomers(people: People, sample: Sample) -> Floats:
+    """By cell: the tests that would give latecomers the inclusion probability of the others.
+
+    Where a cell has only latecomers, as in a new stratum, the others are those of its group. A wave
+    by group places these tests first, and its order then finds the newcomers.
+    """
+    so_far, late = sample.inclusion, sample.late
+    early = people.by_cell(~late)
+    committed = people.by_cell(so_far.committed * ~late)
+    in_group = ratio(committed.sum(axis=0), early.sum(axis=0))
+    usual = np.where(early > 0, ratio(committed, early), in_group).ravel()[people.cell]
+    lacking = people.by_cell(np.minimum((usual - so_far.committed).clip(0), so_far.free) * late)
+    untouched = people.by_cell(so_far.not_yet_sampled & (so_far.at_lab == 0))
+    wanted = np.maximum(lacking.round(), untouched > 0)
+    return np.asarray(np.minimum(wanted, people.by_cell(sample.state.free & late)))
+
+
+def rests_on_undrawn(analysis: Analysis) -> Bools:
+    """By group: undrawn results are taken as random, while people are left to draw."""
+    as_random = analysis.people.by_cell(analysis.sample.as_random).any(axis=0)
+    return np.asarray(as_random & (analysis.tests.room + analysis.tests.at_lab > 0).any(axis=0))
 
 
 def _scaled(figure: Floats, counts: Floats | None = None) -> Floats:

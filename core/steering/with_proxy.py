@@ -24,8 +24,8 @@ def is_credited(design: Design, tests: Tests) -> bool:
 def forecaster(design: Design) -> Forecaster:
     if (cohort := design.cohort).unlimited:
         cohort = replace(cohort, sizes=np.ceil(cohort.sizes * UNLIMITED), unlimited=False)
-    design, people = replace(design, cohort=cohort), stand_ins(cohort)
-    return Forecaster(design, Tests.of(design), people, np.zeros(len(people)), None, "regression")
+    design, people = replace(design, cohort=cohort, adjustment="regression"), stand_ins(cohort)
+    return Forecaster(design, Tests.of(design), people, np.zeros(len(people)), None)
 
 
 def plan(design: Design, tests: Tests, budget: int, beta: float | None) -> Plan:

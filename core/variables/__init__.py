@@ -1,1 +1,1 @@
-"""The kinds of tested variable."""
+"""The kinds of tested variable: `levels`, a `measure`, a `panel`. Each follows the `protocol`."""

@@ -3,22 +3,23 @@
 The ridge shares an effect out among such markers, and the standard errors do not show it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from core.design import Panel
 from core.diagnostics.positivity import FEW_RESULTS
 from core.notices import Listing, Notice
 from core.tables import Floats
 
-# Indicators that determine one another do so with coefficients near ±1, or a few share that.
+# Indicators that determine one another do so with coefficients related ±1, or a few share that.
 LEAST_SLOPE = 0.2
 # A residual sum of squares is about the number of results that tell a marker from the others.
 LEAST_SQUARES = FEW_RESULTS / 2
 
 
-def collinear_markers(panel: Panel, z: Floats) -> dict[int | None, Notice]:
-    """By each one's place in the panel. `z` has a row for each marker, with NaN for a failure."""
-    terms = [(m, level) for m, names in enumerate(panel.levels) for level in range(1, len(names))]
+def collinear_markers(names: Sequence[str], levels: Sequence[int], z: Floats) -> dict[int, Notice]:
+    """By each one's place. Each has so many `levels` and a row of `z`, with NaN for a failure."""
+    terms = [(m, level) for m, count in enumerate(levels) for level in range(1, count)]
     markers, failed = np.array(terms)[:, 0], np.isnan(z)
     x = np.array([z[marker] == level for marker, level in terms], dtype=np.float32)
     for row, marker in zip(x, markers, strict=True):
@@ -26,18 +27,17 @@ def collinear_markers(panel: Panel, z: Floats) -> dict[int | None, Notice]:
         row[failed[marker]] = 0
     # A row of the precision matrix holds one indicator's regression on all of the others.
     precision = np.linalg.inv((x @ x.T).astype(np.float64) + 0.1 * np.eye(len(x)))
-    found: dict[int | None, Notice] = {}
+    found: dict[int, Notice] = {}
     for marker in range(len(z)):
         term = np.flatnonzero(markers == marker)[-1]
-        near = np.abs(precision[term]) > LEAST_SLOPE * precision[term, term]
-        near[term] = False
-        if not (others := sorted(set(markers[near].tolist()) - {marker})):
+        related = np.abs(precision[term]) > LEAST_SLOPE * precision[term, term]
+        related[term] = False
+        if not (others := sorted(set(markers[related].tolist()) - {marker})):
             continue
         # A failure would pass for a difference between them.
         known = ~failed[[marker, *others]].any(axis=0)
-        own, columns = x[term, known], np.c_[np.ones(known.sum()), x[near][:, known].T]
+        own, columns = x[term, known], np.c_[np.ones(known.sum()), x[related][:, known].T]
         residuals = own - columns @ np.linalg.lstsq(columns, own)[0]
         if residuals @ residuals < LEAST_SQUARES:
-            names = Listing([panel.names[other] for other in others])
-            found[marker] = Notice("part.collinear", markers=names)
+            found[marker] = Notice("part.collinear", markers=Listing([names[m] for m in others]))
     return found

@@ -1,136 +1,123 @@
-"""A measured confounder's distribution, as a few points for each person, and its spline."""
+"""A tested variable that is a number. Two values of it, the contrast, take the place of levels."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.special import expit
 
-from core.cohort.columns import spline_terms
-from core.tables import Bools, Floats, Ints
-
-# A bound on time: the quadrature points that stand for each person's distribution.
-POINTS = 5
-# A value that this share of the results have, such as 0 or a detection limit, is a point mass.
-POINT_MASS = 0.2
-# How many results the pooled residuals count for, beside a group's own.
-POOLED = 20
-# In standard deviations: how far a predicted logarithm may lie from the mean.
-FARTHEST = 6.0
-
-
-@dataclass(frozen=True)
-class Transform:
-    """The scale on which a measure is predicted: the logarithm's, if it is right-skewed."""
-
-    logarithmic: bool
-    centre: float
-    width: float
-
-    @classmethod
-    def of(cls, z: Floats) -> "Transform":
-        logarithmic = is_log_normal(z)
-        scaled = np.log(z) if logarithmic else z
-        return cls(logarithmic, float(scaled.mean()), float(scaled.std()) or 1.0)
-
-    def forward(self, z: Floats) -> Floats:
-        return ((np.log(z) if self.logarithmic else z) - self.centre) / self.width
-
-    def back(self, scaled: Floats) -> Floats:
-        if self.logarithmic:
-            return np.exp(self.centre + self.width * np.clip(scaled, -FARTHEST, FARTHEST))
-        return self.centre + self.width * scaled
+from core.checks import shape
+from core.cohort.people import People
+from core.estimate import Estimate
+from core.inference.two_phase import Fitted
+from core.intervals.by_level import too_thin
+from core.models.completion import Completion, Regressors
+from core.models.features import Features
+from core.models.ridge import Ridge, fit_ridge
+from core.notices import Notice
+from core.sampling.sample import Results
+from core.tables import Floats, Ints
+from core.variables import quadrature
+from core.variables.protocol import MOST_LEARNED_FROM, Imputation
+from core.variables.quadrature import Basis, Residuals, Transform
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """Each group's residuals as `points` of shape (points, 4), with their `probabilities`."""
+class Measure:
+    """It acts in a straight line, or as a natural `spline`."""
 
-    points: Floats
-    probabilities: Floats
+    spline: bool = False
+    contrast: tuple[float, float] | None = None
+    reported: Sequence[str] = ()
 
-    @classmethod
-    def of(cls, residuals: Floats, group: Ints, transform: Transform) -> "Residuals":
-        """The groups may differ in spread and in their tails, as well as in their means."""
-        grid = (np.arange(200) + 0.5) / 200
-        residuals = residuals - residuals.mean()
-        pooled = np.quantile(residuals, grid)
-        starts = _quantised(transform.back(pooled))
-        sizes, points = np.diff(starts, append=len(grid)), []
-        for own in (residuals[group == h] for h in range(4)):
-            own_weight = len(own) / (len(own) + POOLED)
-            quantiles = np.quantile(own - own.mean(), grid) if len(own) else pooled
-            values = transform.back(own_weight * quantiles + (1 - own_weight) * pooled)
-            means = np.add.reduceat(values, starts) / sizes - values.mean()
-            # The points keep the variance that lies within their ranges.
-            stretch = values.std() / (np.sqrt(np.average(means**2, weights=sizes)) or 1)
-            stretched = np.maximum(values.mean() + stretch * means, values.min())
-            points.append(transform.forward(stretched))
-        return cls(np.transpose(points), sizes / len(grid))
+    def learn(self, people: People, results: Results) -> Imputation:
+        features, used = Features(people), results.thinned(MOST_LEARNED_FROM)
+        x, who, z = features.of(used.who, used.undrawn), used.who, used.z
+        rest = ~quadrature.point_mass(z)
+        transform = Transform.of(z[rest])
+        scaled = transform.forward(z[rest])
+        location = fit_ridge(x[:, rest], scaled, False, features.scale / 2, features.family)
+        residuals = Residuals.of(scaled - location.left_out, people.group[who[rest]], transform)
+        models, cases, point_mass = [location], [who[rest]], None
+        if not rest.all():
+            at_it = np.where(rest, 0.0, 1.0)
+            models.append(fit_ridge(x, at_it, True, features.scale, features.family))
+            cases, point_mass = [*cases, who], float(z[~rest][0])
+        weight = 1 / results.probability[results.who]
+        knots = quadrature.tertile_knots(results.z, weight) if self.spline else None
+        basis = Basis(float(z.mean()), float(z.std()) or 1.0, knots)
+        contrast = self._contrast(people, results)
+        return TwoPart(models, cases, point_mass, transform, residuals, basis, contrast)
+
+    def column_of(self, z: Floats) -> Floats:
+        return np.zeros(len(z))
+
+    def level_of(self, z: Floats) -> None:
+        return None
+
+    def levels(self, fitted: Fitted) -> Iterator[tuple[float, Notice | None]]:
+        people, results = fitted.people, fitted.results
+        contrast = self._contrast(people, results)
+        counts = np.bincount(people.group[results.who], minlength=4).astype(np.float64)
+        reason = too_thin("any", counts) if np.ptp(contrast) else Notice("part.one_value")
+        for value in contrast.tolist():
+            inside = results.z.min() <= value <= results.z.max()
+            yield value, reason if inside else Notice("part.beyond_results")
+
+    def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
+        if self.spline or not whole:
+            return found
+        return found.noting(shape.notices(fitted, replace(self, spline=True)))
+
+    def _contrast(self, people: People, results: Results) -> Floats:
+        if self.contrast:
+            return np.array(self.contrast, dtype=np.float64)
+        weight = 1 / results.probability[results.who] * people.weight[results.who]
+        return quadrature.default_contrast(results.z, weight)
 
 
 @dataclass(frozen=True)
-class Basis:
-    """A measure's model columns: itself, and with `knots` the terms of a natural spline."""
+class TwoPart:
+    """Perhaps a `point_mass`, and else a location plus residuals. Each model has its `cases`."""
 
-    mean: float
-    deviation: float
-    knots: Floats | None = None
+    models: list[Ridge]
+    cases: list[Ints]
+    point_mass: float | None
+    transform: Transform
+    residuals: Residuals
+    basis: Basis
+    contrast: Floats
 
-    def __call__(self, z: Floats) -> Floats:
-        line = (z - self.mean) / self.deviation
-        if self.knots is None:
-            return line[None]
-        return np.array([line, *spline_terms(z, self.knots)])
+    def complete(self, people: People, results: Results) -> Completion:
+        etas = list(map(Features(people).times_left_out, self.models, self.cases))
+        everyone = self._points(etas, people.group)
+        mass = everyone.mass.copy()
+        mass[:, results.who] = np.eye(len(mass))[-1, :, None]
+        everyone.basis[:, -1, results.who] = self.basis(results.z)
+        return replace(everyone, mass=mass)
 
+    def distribution(self, people: People, coefficients: Sequence[Floats]) -> Completion:
+        return self._points(list(map(Features(people).times, coefficients)), people.group)
 
-def quantiles(z: Floats, weight: Floats, shares: ArrayLike) -> Floats:
-    """With equal weights, these are R's and numpy's default."""
-    order = np.argsort(z)
-    middles = weight[order].cumsum() - weight[order] / 2
-    wanted = middles[0] + np.asarray(shares) * (middles[-1] - middles[0])
-    return np.asarray(np.interp(wanted, middles, z[order]))
-
-
-def default_contrast(z: Floats, weight: Floats) -> Floats:
-    """The cohort's quartiles, or where those coincide, that value and the median beyond it."""
-    quartiles = quantiles(z, weight, [0.25, 0.75])
-    if np.ptp(quartiles) or not np.ptp(z):
-        return quartiles
-    # The rest may lie on both sides, and their median at the value itself.
-    rest = max(z > quartiles[0], z < quartiles[0], key=lambda side: weight @ side)
-    return np.sort(np.r_[quartiles[0], quantiles(z[rest], weight[rest], [0.5])])
-
-
-def tertile_knots(z: Floats, weight: Floats) -> Floats:
-    """The cohort's range and tertiles, or where those coincide, the distinct values'."""
-    knots = quantiles(z, weight, np.linspace(0, 1, 4))
-    if len(np.unique(knots)) < 3:
-        knots = np.quantile(np.unique(z), np.linspace(0, 1, min(len(np.unique(z)), 4)))
-    return np.unique(knots)
+    def _points(self, etas: list[Floats], group: Ints) -> "Points":
+        """The last value is kept for a tested person's own."""
+        points = self.transform.back(etas[0] + self.residuals.points[:, group])
+        mass = self.residuals.probabilities[:, None] * np.ones(len(group))
+        if self.point_mass is not None:
+            points = np.vstack([points, np.full(len(group), self.point_mass)])
+            mass = np.vstack([mass * expit(-etas[1]), expit(etas[1])])
+        mass, points = np.vstack([mass, np.zeros(len(group))]), np.vstack([points, points[0]])
+        return Points(mass, mass, self.basis(points), self.basis(self.contrast).T)
 
 
-def point_mass(z: Floats) -> Bools:
-    """Which results are at the point mass, if there is one."""
-    values, counts = np.unique(z, return_counts=True)
-    common = counts.max() >= max(POINT_MASS * len(z), 3) and len(values) > 1
-    return np.asarray((z == values[counts.argmax()]) & common)
+class Points(Regressors):
+    """The first column of the basis is the measure itself, standardised."""
 
+    def having(self, level: int) -> None:
+        return None
 
-def is_log_normal(z: Floats) -> bool:
-    return bool(z.min() > 0 and abs(_skewness(np.log(z))) < _skewness(z) / 2)
+    def means(self, mass: Floats) -> Floats:
+        return np.asarray(np.einsum("kn,kn->n", mass, self.basis[0])[None])
 
-
-def _quantised(values: Floats) -> Ints:
-    """Where sorted values split into runs of least variance (Lloyd's algorithm)."""
-    starts = np.arange(POINTS) * len(values) // POINTS
-    for _ in range(10):
-        means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
-        moved = np.r_[0, np.searchsorted(values, (means[1:] + means[:-1]) / 2)]
-        if (np.diff(moved, append=len(values)) < 2).any():
-            break
-        starts = moved
-    return starts
-
-
-def _skewness(values: Floats) -> float:
-    return float((((values - values.mean()) / (values.std() or 1)) ** 3).mean())
+    def _mean_square(self, means: Floats) -> Floats:
+        return np.asarray(np.einsum("kn,kn,kn->n", self.predicted, self.basis[0], self.basis[0]))

@@ -1,216 +1,140 @@
-"""The imputation model for a panel: a chain of logistic models, and a few draws for each person.
+"""A panel: markers that enter the models additively.
 
-Each marker is predicted from what is known of the person and from the markers before it, so that
-the draws keep their correlation. A marker that failed in a tested sample is drawn in the same way.
+A result has a row for each marker, with its level's index or NaN where it failed. The `focus` also
+interacts with treatment, and its levels are those reported.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
-from core.cohort.people import People, Results
-from core.design import Panel
-from core.models.completion import Completion, Markers, Singles
-from core.models.ridge import Ridge, fit_ridge
-from core.planning.posterior import SEED
-from core.tables import Floats, Ints
-from core.variables.predictor import Features
+from core.cohort.people import People
+from core.diagnostics.positivity import FEW_RESULTS
+from core.diagnostics.results import COMMON_FAILURE_RATE
+from core.estimate import Estimate, MarkerEffect
+from core.inference.by_level import z_effect
+from core.inference.full_data import SIGNS
+from core.inference.two_phase import Fitted
+from core.intervals.by_level import LevelEffects
+from core.intervals.effects import Effect
+from core.models.fit import Part
+from core.notices import Listing, Notice
+from core.sampling.sample import Results
+from core.tables import Floats
+from core.variables import chained
+from core.variables.collinear import collinear_markers
+from core.variables.levels import named_levels
+from core.variables.protocol import Imputation
 
-# Bounds on time: the results learned from, and each person's draws in a small and a large cohort.
-MOST_LEARNED_FROM = 3000
+# Bounds on time: each person's draws in a small and in a large cohort.
 DRAWS, FEWER_DRAWS, LARGE = 8, 4, 30_000
-# Prior standard deviations of log odds ratios: at least with treatment and with the outcome; with
-# both; with an earlier marker, and with that by outcome.
-# Chosen by simulation, and held by `benchmarks.questions` and `benchmarks.untidy about_z`.
-_LEAST_SCALE, _BOTH_SCALE, _MARKER_SCALES = 0.2, 0.07, (0.3, 0.12)
 
 
 @dataclass(frozen=True)
-class Link:
-    """The model of a marker's being above `level`, given that it is not below.
+class Panel:
+    """Each marker has its `choices` of level. `focus` is a place among them."""
 
-    It learned from the `cases`, who had these values of the `earlier` indicators.
-    """
-
-    marker: int
-    level: int
-    model: Ridge
-    cases: Ints
-    earlier: Ints
-    values: Floats
-
-    def slopes(self, coefficients: Floats) -> Floats:
-        """Of the earlier indicators: their own, and by outcome."""
-        return coefficients[len(coefficients) - 2 * len(self.earlier) :].reshape(2, -1)
-
-
-@dataclass(frozen=True)
-class PanelPrediction:
-    panel: Panel
-    order: Sequence[int]
-    links: Sequence[Link]
+    names: tuple[str, ...]
+    choices: tuple[tuple[str, ...], ...]
+    focus: int | None = None
 
     @property
-    def models(self) -> list[Ridge]:
-        return [link.model for link in self.links]
+    def reported(self) -> Sequence[str]:
+        return () if self.focus is None else self.choices[self.focus]
 
-    def distribution(self, people: People, coefficients: Sequence[Floats]) -> Completion:
-        """A completion by these coefficients of each model, as if nobody were tested."""
-        return self._drawn(people, coefficients, None)
+    @property
+    def places(self) -> list[slice]:
+        """Each marker's indicators, one for each level but the first. The focus's come last."""
+        order = sorted(range(len(self.names)), key=lambda marker: marker == self.focus)
+        ends = np.cumsum([0, *(len(self.choices[marker]) - 1 for marker in order)]).tolist()
+        places = dict(zip(order, (slice(*pair) for pair in pairwise(ends)), strict=True))
+        return [places[marker] for marker in range(len(order))]
 
-    def complete(self, people: People, results: Results) -> Completion:
-        return self._drawn(people, [each.coefficients for each in self.models], results)
+    def draws(self, people: int) -> int:
+        return (DRAWS if people <= LARGE else FEWER_DRAWS) * (1 if self.focus is None else 2)
 
-    def _drawn(
-        self, people: People, coefficients: Sequence[Floats], results: Results | None
-    ) -> Completion:
-        """The last value is a tested person's own."""
-        rng, features, places = (
-            np.random.default_rng(SEED),
-            Features(people),
-            term_places(self.panel),
+    def learn(self, people: People, results: Results) -> Imputation:
+        return chained.learn(self, people, results)
+
+    def column_of(self, z: Floats) -> Floats:
+        return np.zeros(z.shape[-1])
+
+    def level_of(self, z: Floats) -> Floats | None:
+        return None if self.focus is None else z[self.focus]
+
+    def levels(self, fitted: Fitted) -> Iterator[tuple[str, Notice | None]]:
+        return named_levels(fitted, self.reported, fitted.results.z[self.focus or 0])
+
+    def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
+        z, treated = fitted.results.z, fitted.people.treated[fitted.results.who]
+        # The treatment is one more marker, after the last.
+        collinear = collinear_markers(
+            (*self.names, "treatment"), (*map(len, self.choices), 2), np.vstack([z, treated])
         )
-        draws, contrast = draws_each(self.panel, len(people)), _by_outcome(people)
-        terms = np.zeros(
-            (max(each.stop for each in places), draws + 1, len(people)), dtype=np.float32
-        )
-        # Evenly spaced, so that a person's draws average to nearly their probability.
-        spacing = (np.arange(draws + 1, dtype=np.float32) / draws)[:, None]
-        for marker in self.order:
-            z, above = np.zeros(terms.shape[1:], dtype=np.int8), list[Singles]()
-            for link, own in zip(self.links, coefficients, strict=True):
-                if link.marker == marker:
-                    eta = _log_odds(link, own, features, contrast, terms, bool(results))
-                    probability = 1 / (1 + np.exp(-eta.clip(-30, 30)))
-                    uniform = rng.random(len(people)).astype(np.float32) + spacing
-                    z += (z == link.level) & (uniform - np.floor(uniform) < probability)
-                    above.append(above[-1] * probability if above else probability)
-            if results:
-                known = ~np.isnan(results.z[marker])
-                z[-1, results.who[known]] = results.z[marker, known]
-            levels = np.arange(1, len(self.panel.levels[marker]), dtype=np.int8)
-            terms[places[marker]] = z == levels[:, None, None]
-            if marker != self.panel.focus:
-                at_level = (
-                    -np.diff([each[:-1].mean(axis=0) for each in above], axis=0, append=0)
-                    if above
-                    else ()
-                )
-                for term, wanted in zip(terms[places[marker]], at_level, strict=False):
-                    _centre(term[:-1], wanted)
-        predicted = np.zeros(terms.shape[1:])
-        predicted[:-1] = 1 / draws
-        mass = predicted.copy()
-        if results:
-            mass[:, results.who] = np.eye(draws + 1)[-1, :, None]
-        # The focus's terms are last, and act in each block apart.
-        focus = self.panel.focus
-        shared = len(terms) if focus is None else places[focus].start
-        basis = terms[shared:].astype(np.float64)
-        rows = None if focus is None else np.eye(len(basis) + 1)[:, 1:]
-        return Completion(mass, predicted, basis, rows, Markers(terms[:shared]))
+        levels = found.by_level
+        if self.focus is not None and (reason := collinear.get(self.focus)):
+            levels = [
+                LevelEffects(e.level, e.effect, e.interaction, reason=reason)
+                if e.interaction
+                else e
+                for e in levels
+            ]
+        markers = list(self._by_marker(fitted, levels, collinear)) if whole else []
+        found = replace(found, by_level=levels, by_marker=markers)
+        return found.noting(self._doubts(z, collinear), self._remarks(z))
+
+    def _by_marker(
+        self, fitted: Fitted, of_focus: list[LevelEffects], collinear: dict[int, Notice]
+    ) -> Iterator[MarkerEffect]:
+        """Each marker's last level against its first, the other markers staying as they are."""
+        people, draws = fitted.people, fitted.z
+        assert isinstance(draws, chained.Draws)
+        corrected = fitted.correction.added_to(draws).mass
+        shares = draws.sums(corrected * people.weight) / people.weight.sum()
+        cases = draws.mass * (people.group >= 2)
+        carriers = np.array([draws.sums(each) for each in (draws.mass - cases, cases)])
+        outcomes = np.bincount(people.group // 2, minlength=2)
+        for marker, place in enumerate(self.places):
+            z, names = fitted.results.z[marker], self.choices[marker]
+            counts = [int((z == level).sum()) for level in (0, len(names) - 1)]
+            own = np.clip([1 - shares[place].sum(), shares[place.stop - 1]], 0, 1)
+            by_outcome = outcomes - carriers[:, place].sum(axis=1), carriers[:, place.stop - 1]
+            fewest, effect, reason = np.min(by_outcome, axis=1), None, collinear.get(marker)
+            if (results := min(counts)) < FEW_RESULTS:
+                level = names[0 if counts[0] < counts[1] else -1]
+                reason = Notice("part.thin_marker", level=level, results=results, least=FEW_RESULTS)
+            elif fewest.min() < 1 and people.outcome.is_risk:
+                reason = Notice("part.one_outcome_marker", level=names[-int(fewest.argmin())])
+            elif marker == self.focus:
+                effect, reason = of_focus[-1].z_effect, of_focus[-1].reason
+            elif not reason:
+                effect = _marker_effect(fitted, place, own)
+            failed = int(np.isnan(z).sum())
+            yield MarkerEffect(self.names[marker], float(own[1]), counts[1], failed, effect, reason)
+
+    def _doubts(self, z: Floats, collinear: dict[int, Notice]) -> Iterator[Notice]:
+        """Markers that decide treatment, or that often failed: no result corrects for those."""
+        if reason := collinear.get(len(self.names)):
+            yield Notice("separation.markers", markers=reason.facts["markers"])
+        if (often := np.isnan(z).mean(axis=1) >= COMMON_FAILURE_RATE).any():
+            yield Notice("many_failures.markers", markers=Listing([*compress(self.names, often)]))
+
+    def _remarks(self, z: Floats) -> Iterator[Notice]:
+        if any(never := [not (each > 0).any() for each in z]):
+            yield Notice("unseen_level.markers", markers=Listing([*compress(self.names, never)]))
+        yield Notice("one_at_a_time", markers=len(self.names))
 
 
-def draws_each(panel: Panel, people: int) -> int:
-    return (DRAWS if people <= LARGE else FEWER_DRAWS) * (1 if panel.focus is None else 2)
-
-
-def term_places(panel: Panel) -> list[slice]:
-    """Each marker's indicators, one for each level but the first. The focus's come last."""
-    order = sorted(range(len(panel.names)), key=lambda marker: marker == panel.focus)
-    ends = np.cumsum([0, *(len(panel.levels[marker]) - 1 for marker in order)]).tolist()
-    places = dict(zip(order, (slice(*pair) for pair in pairwise(ends)), strict=True))
-    return [places[marker] for marker in range(len(order))]
-
-
-def learn(people: People, results: Results) -> PanelPrediction:
-    assert results.panel is not None
-    panel, features, places = results.panel, Features(people), term_places(results.panel)
-    used = np.arange(0, len(results.who), len(results.who) // MOST_LEARNED_FROM + 1)
-    who, z = results.who[used], results.z[:, used]
-    x = features.of(who, ~results.drawn[used] & results.drawn.any())
-    scale, family = features.scale.copy(), features.family.copy()
-    last = family.max()
-    scale[1:4], family[1:3] = _group_scales(z, people.group[who]), (last + 1, last + 2)
-    # The commonest first, since they say most of the others.
-    order = np.argsort(-(z > 0).sum(axis=1), kind="stable").tolist()
-    links, earlier, values = [], list[int](), np.zeros((0, len(who)))
-    for marker in order:
-        own, count = z[marker], len(earlier)
-        columns = np.vstack([x, values, values * _by_outcome(people)[who]])
-        prior = np.r_[scale, np.repeat(_MARKER_SCALES, count)]
-        families = np.r_[family, np.repeat([last + 3, last + 4], count)]
-        for level in range(int(np.nan_to_num(own).max())):
-            rest = own >= level
-            model = fit_ridge(columns[:, rest], 1.0 * (own[rest] > level), True, prior, families)
-            links.append(
-                Link(marker, level, model, who[rest], np.array(earlier, int), values[:, rest])
-            )
-        for level, term in enumerate(range(places[marker].start, places[marker].stop), 1):
-            if (own == level).any():
-                share = (own == level).sum() / (own >= 0).sum()
-                values = np.vstack([values, np.where(np.isnan(own), share, own == level)])
-                earlier.append(term)
-    return PanelPrediction(panel, order, links)
-
-
-def _group_scales(z: Floats, group: Ints) -> list[float]:
-    """How large the markers' log odds ratios with treatment and outcome are, by their moments.
-
-    A panel of idle markers is then shrunk hard, and one of many active markers is not.
-    """
-    scales = []
-    for side in (group % 2 == 1, group >= 2):
-        cells = (
-            np.array(
-                [[(has & own).sum(axis=1) for has in (z > 0, z == 0)] for own in (side, ~side)]
-            )
-            + 0.5
-        )
-        log_odds = np.log(cells[:, 0] / cells[:, 1])
-        squares, variance = (log_odds[0] - log_odds[1]) ** 2, (1 / cells).sum(axis=(0, 1))
-        excess = np.average(np.minimum(squares - variance, 1), weights=1 / (variance + 0.1) ** 2)
-        scales.append(math.sqrt(max(excess, _LEAST_SCALE**2)))
-    return [*scales, _BOTH_SCALE]
-
-
-def _centre(drawn: Singles, probability: Floats) -> None:
-    """Move each person's draws to average to their probability, keeping the variance in all.
-
-    A few draws of a rare marker are noisy, and a result's weight would multiply that noise.
-    """
-    drawn -= drawn.mean(axis=0)
-    if spread := float((drawn**2).mean()):
-        drawn *= np.sqrt((probability * (1 - probability)).mean() / spread)
-    drawn += probability
-
-
-def _by_outcome(people: People) -> Floats:
-    return np.where(people.group >= 2, 0.5, -0.5)
-
-
-def _log_odds(
-    link: Link,
-    coefficients: Floats,
-    features: Features,
-    contrast: Floats,
-    terms: Singles,
-    left_out: bool,
-) -> Singles:
-    base, slopes = features.times(coefficients[: len(features.scale)]), link.slopes(coefficients)
-    if left_out:
-        own, by_outcome = slopes @ link.values
-        base[link.cases] = link.model.left_out - own - by_outcome * contrast[link.cases]
-    weights = np.zeros((2, len(terms)), dtype=np.float32)
-    weights[:, link.earlier] = slopes
-    eta = np.empty(terms.shape[1:], dtype=np.float32)
-    # People are in order of their cell, so those of one outcome come in a few long runs.
-    ends = [0, *(np.flatnonzero(np.diff(contrast)) + 1).tolist(), len(contrast)]
-    for start, stop in pairwise(ends):
-        combined = weights[0] + weights[1] * np.float32(contrast[start])
-        eta[:, start:stop] = combined @ terms[..., start:stop].transpose(1, 0, 2)
-    eta += base.astype(np.float32)
-    return eta
+def _marker_effect(fitted: Fitted, place: slice, shares: Floats) -> Effect:
+    full, parts = fitted.full, []
+    assert isinstance(full.z, chained.Draws)
+    for sign, row in zip(SIGNS, np.eye(place.stop - place.start + 1)[[-1, 0], 1:], strict=True):
+        z = full.z.with_marker(place, row)
+        parts.append(Part(sign, full.outcome.mean(None, z), None, z))
+    figure, mass = full.standardised(parts), full.outcome.mass
+    # The two risks only shape the interval, so the commoner level's can do without its correction.
+    common = int(shares.argmax())
+    risk = float(np.vdot(mass, parts[1 - common].mean) / mass.sum())
+    return z_effect(fitted, figure, risk + (np.arange(2) - common) * figure.value, shares)

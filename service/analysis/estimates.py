@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from core import estimate as core_estimate
-from core.design import Design, Estimand, Estimator, Tests
+from core.design import Adjustment, Design, Estimand, Estimator, Tests
 from core.diagnostics import flow as core_flow
-from core.inference.full_data import Adjustment
 from core.intervals import effects as core_effects
 from core.tables import Cohort
 from service.analysis import levels

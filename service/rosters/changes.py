@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.cohort.columns import Covariate
+from core.cohort.roster import Extra
 from core.notices import Notice
 from core.tables import Bools, Floats, Ints
-from service.studies.outcome import Extra
 from service.studies.person_order import PersonOrder
 from service.studies.roster_versions import Changes, PeopleChanged
 

@@ -8,6 +8,7 @@ import numpy as np
 from core.cells import group_of, outcome_of, treatment_of, with_outcome
 from core.cohort.columns import Covariate, model_columns
 from core.cohort.follow_up import FollowUp
+from core.cohort.roster import Extra
 from core.diagnostics.left_out import imbalance
 from core.models.censoring import follow_up
 from core.notices import Group, Listing, Notice
@@ -18,7 +19,6 @@ from service.readers.rosters.roles import COMPETING
 from service.readers.rosters.roster import Roster
 from service.rosters.columns import code_notices
 from service.studies.outcome import (
-    Extra,
     HardToFollow,
     Outcome,
     UnevenLeftOut,

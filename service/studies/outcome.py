@@ -9,14 +9,13 @@ from pydantic import Field
 from core.cells import group_of, outcome_of, stratum_of, treatment_of
 from core.cohort.columns import Columns
 from core.cohort.follow_up import FollowUp
+from core.cohort.roster import Extra
 from core.diagnostics.left_out import Comparison
 from core.models import censoring
 from core.notices import Listing, Notice
 from core.tables import Bools, Floats, Ints
 from service.fields import Count, Request
 
-# The arrays that a study of people may keep beside its covariates.
-Extra = Literal["outcome", "weight", "censoring", "time", "cause"]
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
 _Heading = Annotated[str, Field(max_length=1000)]
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.design import Panel
 from core.tables import Floats
+from core.variables.panel import Panel
 from service.storage.ledger import Reading
 from service.storage.tables import FAILED
 
@@ -53,7 +53,7 @@ def value(panel: Panel, reading: Reading) -> dict[str, str | None] | None:
     """As a result's `z`."""
     if reading.measure is None:
         return None
-    markers = zip(panel.names, panel.levels, reading.measure, strict=True)
+    markers = zip(panel.names, panel.choices, reading.measure, strict=True)
     return {name: None if at == _FAILED else levels[int(at)] for name, levels, at in markers}
 
 

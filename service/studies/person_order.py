@@ -13,12 +13,12 @@ from sqlalchemy import Connection
 
 from core.cells import in_order
 from core.cohort.columns import Covariate
+from core.cohort.roster import Extra
 from core.tables import Floats, Ints
-from core.variables.panel import draws_each
 from service import limits, memory
 from service.errors import InvalidInput
 from service.storage import people, samples
-from service.studies.outcome import Extra, Outcome, combined
+from service.studies.outcome import Outcome, combined
 from service.studies.spec import StudySpec
 from service.studies.study import Study
 from service.wording.voices import Sentence
@@ -158,8 +158,8 @@ def require_within_limits(
     names, width = spec.names(), sum(each.width for each in covariates)
     values, indicators = 6 if spec.measure else len(names.levels), 0
     if panel := spec.panel:
-        values = draws_each(panel, size) + 1
-        indicators = values * sum(len(levels) - 1 for levels in panel.levels)
+        values = panel.draws(size) + 1
+        indicators = values * sum(len(levels) - 1 for levels in panel.choices)
     if width > limits.MODEL_COLUMNS:
         widest = max(covariates, key=lambda each: each.width)
         raise InvalidInput.at(

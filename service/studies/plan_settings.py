@@ -7,8 +7,7 @@ from typing_extensions import TypedDict
 
 from core.advice.targets import Kind as TargetKind
 from core.cohort.columns import Kind
-from core.design import Estimand, Estimator, Policy
-from core.inference.full_data import Adjustment
+from core.design import Adjustment, Estimand, Estimator, Policy
 from service.studies.outcome import Outcome
 from service.studies.study import Study
 

@@ -7,9 +7,8 @@ from pydantic import BaseModel, Field
 
 from core.advice.decision import Advice
 from core.cohort.columns import Kind, Role
-from core.design import Estimand, Estimator, Policy
+from core.design import Adjustment, Estimand, Estimator, Policy
 from core.estimate import Status
-from core.inference.full_data import Adjustment
 from service.analysis.aims import Assurance, Scenario, Target
 from service.analysis.effects import Effect, Interval
 from service.analysis.estimates import Estimate

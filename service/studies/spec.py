@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from core.design import Design, Estimand, Panel, Policy
-from core.inference.full_data import Adjustment
+from core.design import Adjustment, Design, Estimand, Policy
+from core.variables.panel import Panel
 from service import limits
 from service.analysis.aims import Target
 from service.analysis.inputs import AnyCase, Confounder, PlanFields
@@ -64,7 +64,7 @@ class StudySpec(PlanFields):
     )
 
     def design(self, policy: Policy = "owsp") -> Design:
-        return replace(super().design(policy), estimand=self.estimand, panel=self.panel)
+        return replace(super().design(policy), estimand=self.estimand, adjustment=self.adjustment)
 
     @property
     def panel(self) -> Panel | None:
@@ -114,7 +114,7 @@ class StudySpec(PlanFields):
                 raise InvalidInput.at(name, "This does not go with additive confounders.")
         if len(set(panel.names)) < len(panel.names):
             raise InvalidInput.at("confounders", "Each confounder needs a name of its own.")
-        for index, levels in enumerate(panel.levels):
+        for index, levels in enumerate(panel.choices):
             if len(levels) > limits.MARKER_LEVELS:
                 raise InvalidInput.at(
                     f"confounders[{index}]",

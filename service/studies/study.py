@@ -9,9 +9,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.cells import OUTSIDE, cells_in, group_of, outcome_of, stratum_of, treatment_of
-from core.design import Design, Panel
+from core.design import Design
 from core.notices import Group
 from core.tables import Floats, Names
+from core.variables.panel import Panel
 from service.errors import Conflict, NotFound
 from service.storage import studies
 from service.storage.ledger import Reading

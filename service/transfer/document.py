@@ -8,6 +8,7 @@ from pydantic import AfterValidator, AwareDatetime, Field
 from core.cells import cells_in
 from core.cohort.columns import Kind as ColumnKind
 from core.cohort.columns import Role
+from core.cohort.roster import Extra
 from service import limits
 from service.analysis.plans import EXAMPLE_COUNTS
 from service.fields import (
@@ -28,7 +29,7 @@ from service.spool import AsArray
 from service.storage.ledger import Kind
 from service.storage.sample_events import Kind as EventKind
 from service.storage.waves import WavePolicy
-from service.studies.outcome import Extra, Outcome
+from service.studies.outcome import Outcome
 from service.studies.plan_settings import PlanSettings
 from service.studies.roster_versions import Changes
 from service.studies.spec import StudySpec

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from core.cohort.columns import Covariate
+from core.cohort.roster import Extra
 from core.tables import Bools, Floats, Ints
 from service.storage import people, samples
-from service.studies.outcome import Extra, Outcome
+from service.studies.outcome import Outcome
 from service.studies.person_order import OrderedColumns, order_columns, require_within_limits
 from service.studies.study import Study
 from service.transfer.contents import Contents

@@ -52,7 +52,7 @@ def _facts(
     panel, measure = study.panel, study.spec.measure
     markers = [
         _calls(column, names)
-        for column, names in enumerate(panel.levels if panel else (), len(PERSON_COLUMNS) + 1)
+        for column, names in enumerate(panel.choices if panel else (), len(PERSON_COLUMNS) + 1)
     ]
     extras = [each for each in ("outcome", "time", "cause") if each in described.get("extras", ())]
     before = len(PERSON_COLUMNS) + len(markers)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from core.cells import cell_of, outside
-from core.design import Panel
+from core.variables.panel import Panel
 from service.errors import InvalidInput
 from service.readers.numbers import LARGEST
 from service.storage.ledger import Reading
@@ -59,7 +59,7 @@ def _pattern(panel: Panel, z: LevelValue, at: str) -> Reading:
     calls = z if isinstance(z, dict) else {}
     require(calls.keys() == set(panel.names), at, "it does not have each of the study's markers")
     parts = []
-    for name, levels in zip(panel.names, panel.levels, strict=True):
+    for name, levels in zip(panel.names, panel.choices, strict=True):
         require((call := calls[name]) in (None, *levels), at, "the study has no such level")
         parts.append(FAILED if call is None else levels.index(call))
     return patterns.stored(parts)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from core import design as core
 from core.advice.decision import ADVICE, Outlook, Position, decide
 from core.advice.progress import progress
-from core.advice.stopping import look_ahead
+from core.advice.stopping import FromCounts, look_ahead
 from core.advice.targets import Target
 from core.estimate import estimate
 from core.plan import make_plan
@@ -79,7 +79,7 @@ def test_any_cohort_reaches_the_full_cohort_target():
     design = design_of(table.sum(axis=1), target=Target("full_cohort", 1.001))
     assert plan(design).budget_needed <= 23
     tests = core.Tests.of(design, table[None])
-    assert progress(design, tests, estimate(design, tests), 23, 23).advice == "accuracy_reached"
+    assert progress(FromCounts(design, tests), False, 23, 23).advice == "accuracy_reached"
 
 
 def test_the_full_cohort_target_stops_near_that_multiple_of_the_final_width():

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from core import design as designs
 from core.estimate import estimate
+from core.inference.analysis import Analysis
 from core.inference.reporting import on_logit_scale
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
@@ -79,15 +80,17 @@ def everyone_tested(setting, **changes):
     lab, people = Lab(cohort, np.random.default_rng(0)), cohort.people
     lab.report(np.arange(len(people)))
     markers = {f"z{n}": z for n, z in enumerate(np.atleast_2d(cohort.z))}
-    rows = pd.DataFrame({"y": people.outcome, "t": people.treated, "age": people.columns[0]})
+    rows = pd.DataFrame({"y": people.outcome.values, "t": people.treated, "age": people.columns[0]})
     return lab.analysis, rows.assign(site=people.cell // 4, **markers)
 
 
 @pytest.mark.parametrize("adjustment", ["regression", "doubly_robust"])
 def test_by_person_without_covariates_it_agrees_with_counts(adjustment):
     analysis, _ = everyone_tested(Setting("genotype", sites=2, interaction=0.5, size=3000))
-    people = replace(analysis.people, columns=np.zeros((0, 3000)), adjusted=0)
-    found = replace(analysis, people=people, names=[], adjustment=adjustment).estimate().by_level
+    people = replace(analysis.people, columns=np.zeros((0, 3000)), adjusted=0, names=())
+    design = replace(analysis.design, adjustment=adjustment)
+    question = replace(analysis.question, people=people, design=design)
+    found = Analysis(question, analysis.sample).estimate().by_level
     expected = estimate(analysis.design, analysis.tests).by_level
     for own, other in zip(figures(found[2]), figures(expected[2]), strict=True):
         assert own.estimate == pytest.approx(other.estimate, abs=1e-6)
@@ -110,7 +113,7 @@ def test_a_measure_is_set_to_its_quartiles():
 @pytest.mark.parametrize("focus", [None, 1])
 def test_a_panel_is_the_additive_model(focus):
     setting = Setting("deciding panel", size=3000, strength=0.4)
-    analysis, rows = everyone_tested(setting, panel=replace(setting.panel, focus=focus))
+    analysis, rows = everyone_tested(setting, variable=replace(setting.panel, focus=focus))
     found, terms = analysis.estimate(), " + ".join(f"z{n}" for n in range(6))
     model = smf.logit(f"y ~ t + {terms} + age{' + t:z1' * bool(focus)}", rows).fit(disp=0)
     for name, own in [
@@ -141,7 +144,7 @@ def test_waves_aimed_at_an_estimand_serve_it_better(estimand):
     for aim in (estimand, "ate"):
         lab = Lab(cohort, np.random.default_rng(0), estimand=aim)
         fitted = [lab.test(150) for _ in range(3)][-1].fitted
-        figure = fitted.full.aimed_at(replace(lab.design, estimand=estimand), "regression")
+        figure = fitted.full.aimed_at(replace(lab.design, estimand=estimand))
         variances.append(fitted.assess(figure).untested)
     assert variances[0] < variances[1]
 
@@ -194,7 +197,9 @@ def test_markers_that_the_results_cannot_tell_apart_have_no_effects_of_their_own
     setting = Setting("deciding panel", size=2000, strength=0.4)
     z = setting.cohort(np.random.default_rng(0))[0].z
     z[3], z[2, ::20] = 1 - z[2], np.nan
-    found = everyone_tested(setting, z=z, panel=replace(setting.panel, focus=focus))[0].estimate()
+    found = everyone_tested(setting, z=z, variable=replace(setting.panel, focus=focus))[
+        0
+    ].estimate()
     assert [n for n, each in enumerate(found.by_marker) if each.z_effect is None] == [2, 3]
     assert found.by_marker[2].reason.key == "part.collinear"
     assert all(each.z_effect is None for each in found.by_level)
@@ -203,7 +208,7 @@ def test_markers_that_the_results_cannot_tell_apart_have_no_effects_of_their_own
 def test_a_marker_whose_carriers_all_have_one_outcome_has_no_interval():
     setting = Setting("deciding panel", size=2000, strength=0.4)
     cohort = setting.cohort(np.random.default_rng(0))[0]
-    cohort.z[5] *= 1 - cohort.people.outcome
+    cohort.z[5] *= 1 - cohort.people.outcome.values
     entry = everyone_tested(setting, z=cohort.z)[0].estimate().by_marker[5]
     assert (entry.z_effect, entry.reason.facts) == (None, {"level": "1"})
 

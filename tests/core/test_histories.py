@@ -15,7 +15,7 @@ def test_the_probabilities_are_how_often_people_end_with_a_result(seed):
         lab = Lab(cohort, np.random.default_rng([seed, luck]))
         for step in script(seed):
             play(lab, *step, site == 1, lab.rng)
-        probability, who = lab.analysis.inclusion_probability, lab.analysis.testing.who
+        probability, who = lab.analysis.sample.results.probability, lab.analysis.sample.results.who
         ended[who] += 1
         weighed += probability
     # Each kind of person, and each third of the people by their probability.

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from core import tables
+from core.outcomes.binary import Binary
 from core.sampling import inclusion, response
 from core.sampling.record import Event, Record, Wave
 from core.steering import waves
@@ -25,7 +26,7 @@ def one_cell(size):
     """People of whom nothing is known."""
     people = cohort_of(50).people
     same = {"cell": np.zeros(size, dtype=int), "columns": np.zeros((0, size)), "adjusted": 0}
-    return replace(people, outcome=np.zeros(size), weight=np.ones(size), **same)
+    return replace(people, outcome=Binary(np.zeros(size)), weight=np.ones(size), **same)
 
 
 def two_sites(size, as_strata):
@@ -34,16 +35,19 @@ def two_sites(size, as_strata):
     people, site = cohort.people, np.random.default_rng(99).random(size) < 0.4
     if not as_strata:
         columns = np.vstack([(site - site.mean()) / site.std(), people.columns])
-        return replace(cohort, people=replace(people, columns=columns, adjusted=3)), site
+        names = ["site=north", *people.names]
+        return replace(
+            cohort, people=replace(people, columns=columns, adjusted=3, names=names)
+        ), site
     order = np.argsort(site, kind="stable")
     moved = {"cell": (people.cell + 4 * site)[order], "columns": people.columns[:, order]}
-    people = replace(people, outcome=people.outcome[order], strata=2, **moved)
+    people = replace(people, outcome=people.outcome.of(order), strata=2, **moved)
     counts = tables.Cohort(people.by_cell(), False)
     return replace(cohort, people=people, z=cohort.z[order], counts=counts), site[order]
 
 
 def stood_for(analysis, among=True):
-    weights, who = among / analysis.inclusion_probability, analysis.testing.who
+    weights, who = among / analysis.sample.results.probability, analysis.sample.results.who
     return weights[who].sum()
 
 
@@ -178,9 +182,8 @@ def test_the_tested_of_a_site_that_lacks_most_samples_stand_for_that_site(histor
 def test_a_site_without_any_result_is_named(history, lacks, provisional):
     cohort, site = two_sites(6000, as_strata=False)
     lab = lab_of(cohort)
-    lab.names[0] = "site=north"
     history(lab, site & (lab.rng.random(6000) < lacks))
-    found = lab.analysis.estimate(reviewed=False)
+    found = lab.analysis.estimate(whole=False)
     messages = [API(each) for each in found.notices if each.code == "uneven_availability"]
     assert ["site=north" in each for each in messages] == [True] * provisional
     assert found.status == "provisional" or not provisional
@@ -198,11 +201,11 @@ def test_response_probabilities_sum_to_what_happened_in_each_group():
 def test_a_study_that_rests_on_undrawn_results_has_not_reached_its_target():
     lab = lab_of(cohort_of(2000), policy="usp", epsilon=0.5)
     lab.report(np.arange(0, 2000, 4))
-    assert lab.analysis.rests_on_undrawn.all()
-    assert not lab.analysis.reached(lab.analysis.estimate())
+    assert waves.rests_on_undrawn(lab.analysis).all()
+    assert not lab.prospects.reached
     lab.report(lab.order_by_cell(np.full((1, 4), 20.0)))
-    assert not lab.analysis.rests_on_undrawn.any()
-    assert lab.analysis.reached(lab.analysis.estimate())
+    assert not waves.rests_on_undrawn(lab.analysis).any()
+    assert lab.prospects.reached
     assert stood_for(lab.analysis) == pytest.approx(2000)
 
 
@@ -223,7 +226,7 @@ def test_a_policy_that_would_pass_by_the_groups_with_undrawn_results_is_overrule
     lab = lab_of(cohort_of(4000), policy="owsp", epsilon=0.001)
     lab.report((lab.cohort.people.group == 3) & (np.arange(4000) % 2 == 0))
     lab.test(100)
-    advice = lab.analysis.progress(lab.analysis.estimate(), 100, 1000)
+    advice = lab.prospects.progress(100, 1000)
     assert "place the wave yourself" in API(advice.message)
 
 

@@ -8,6 +8,7 @@ from scipy.special import expit
 from core.cohort.columns import Covariate, model_columns
 from core.inference.full_data import FullData
 from core.models.ridge import fit_ridge
+from core.steering.plan import plan
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Population
 
@@ -46,7 +47,7 @@ def test_a_large_cohort_fits_as_statsmodels_does():
     def columns(t):
         return np.c_[np.ones(len(z)), t + 0 * z, z, t * z, people.columns[:2].T]
 
-    model = sm.Logit(people.outcome, columns(people.treated)).fit(disp=0)
+    model = sm.Logit(people.outcome.values, columns(people.treated)).fit(disp=0)
     expected = (model.predict(columns(1)) - model.predict(columns(0))).mean()
     assert cohort.full_data().effect("regression").value == pytest.approx(expected, abs=1e-7)
 
@@ -79,9 +80,14 @@ def test_the_estimate_is_right_on_average_where_the_prediction_is_not():
     cohort = cohort_of(1500)
     people, rng = cohort.people, np.random.default_rng(3)
     odds = (
-        2.5 * (people.columns[0] ** 2 - 0.7) * (1 - 2 * people.treated) * (2 * people.outcome - 1)
+        2.5
+        * (people.columns[0] ** 2 - 0.7)
+        * (1 - 2 * people.treated)
+        * (2 * people.outcome.values - 1)
     )
-    z = 1.0 * (rng.random(1500) < expit(odds + 1.5 * people.treated + 1.5 * people.outcome - 1.5))
+    z = 1.0 * (
+        rng.random(1500) < expit(odds + 1.5 * people.treated + 1.5 * people.outcome.values - 1.5)
+    )
     corrected, uncorrected = errors(replace(cohort, z=z), "adaptive", 300)
     assert abs(corrected.mean()) < 0.3 * corrected.std()
     assert abs(uncorrected.mean()) > 2 * abs(corrected.mean())
@@ -96,11 +102,13 @@ def test_adaptive_waves_beat_drawing_by_group():
 def test_a_plan_names_the_tests_that_the_error_bears_out():
     """The scenario is the cohort's own q, and the proxy is dropped so that it saves nothing."""
     cohort = cohort_of(3000)
-    cohort = replace(cohort, people=replace(cohort.people, columns=cohort.people.columns[:2]))
+    cohort = replace(
+        cohort, people=replace(cohort.people, columns=cohort.people.columns[:2], names=())
+    )
     carriers = cohort.people.by_cell(cohort.z) / cohort.people.by_cell()
     guess = np.stack([1 - carriers, carriers], axis=-1)
     lab = Lab(cohort, np.random.default_rng(0), policy="owsp", guess=guess)
-    made = lab.analysis.plan(200, 0, True, lab.free)
+    made = plan(lab.analysis, 200, 0, True)
     from_tests = np.sqrt(made.policies["owsp"].epsilon_at_budget ** 2 - made.best_epsilon**2) / 1.96
     assert errors(cohort, "owsp", 100)[0].std() == pytest.approx(from_tests, rel=0.2)
 

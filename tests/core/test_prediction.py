@@ -3,7 +3,7 @@ import pytest
 
 from core import design as core
 from core.advice.progress import progress
-from core.estimate import estimate
+from core.advice.stopping import FromCounts
 from core.plan import make_plan
 from core.planning.curves import error_curve
 from service.reproduce.instances import pancancer
@@ -88,7 +88,7 @@ def test_adaptive_and_smoothing_beat_owsp_on_the_real_tables():
 def test_the_stopping_signal(people, each, budget, advice):
     design = design_of(people * A)
     tests = core.Tests.of(design, each * Q[None])
-    found = progress(design, tests, estimate(design, tests), 4 * each, budget)
+    found = progress(FromCounts(design, tests), False, 4 * each, budget)
     assert (found.advice, found.left) == (advice, budget - 4 * each)
     assert (found.more_needed == 0) == (advice == "accuracy_reached")
     assert (found.more_needed is None) == (advice == "cohort_too_small")
@@ -100,7 +100,7 @@ TCGA = np.array([[7763, 67], [293, 26], [104, 215], [11, 181]], dtype=float)
 def advice(table, revealed, epsilon):
     design = design_of(np.sum(table, axis=1), epsilon=epsilon)
     tests = core.Tests.of(design, np.array([revealed], dtype=float))
-    return progress(design, tests, estimate(design, tests), int(np.sum(revealed)), 10**4).advice
+    return progress(FromCounts(design, tests), False, int(np.sum(revealed)), 10**4).advice
 
 
 @pytest.mark.parametrize("revealed", [[[0, 0]] * 4, [[48, 0], [29, 2], [2, 0], [2, 17]]])

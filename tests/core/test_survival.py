@@ -11,6 +11,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 
 from core.cohort.follow_up import FollowUp
 from core.inference.full_data import FullData
+from core.outcomes.survival import Survival
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 
@@ -18,16 +19,16 @@ from tests.simulated.settings import Setting
 def cohort_of(times="random", size=700, seed=0, **options):
     """With times rounded up to a fiftieth, so that many are tied."""
     cohort = Setting(times=times, size=size, **options).cohort(np.random.default_rng(seed))[0]
-    follow_up = cohort.people.follow_up
+    follow_up = cohort.people.outcome.follow_up
     follow_up = replace(follow_up, time=np.ceil(follow_up.time * 50) / 50)
-    return replace(cohort, people=replace(cohort.people, follow_up=follow_up))
+    return replace(cohort, people=replace(cohort.people, outcome=Survival(follow_up)))
 
 
 def everyone_tested(cohort):
     lab, people = Lab(cohort, np.random.default_rng(0)), cohort.people
     lab.report(np.arange(len(people)))
     rows = pd.DataFrame({"t": people.treated, "z": cohort.z, "age": people.columns[0]})
-    return lab.analysis.estimate(), rows, people.follow_up
+    return lab.analysis.estimate(), rows, people.outcome.follow_up
 
 
 def hazards(rows, follow_up, cause, arm, times):
@@ -84,7 +85,7 @@ def test_influence_values_are_the_derivatives_in_each_persons_weight(times):
 
 
 def test_the_unadjusted_risk_is_aalen_and_johansens():
-    follow_up = cohort_of("competing").people.follow_up
+    follow_up = cohort_of("competing").people.outcome.follow_up
     expected = CumIncidenceRight(follow_up.time, follow_up.cause)
     found = follow_up.cumulative_incidence(np.ones(700), expected.times)
     assert found == pytest.approx(expected.cinc[0])
@@ -107,13 +108,13 @@ def test_hazards_that_are_not_proportional_are_pointed_out(times, warned):
 @pytest.mark.parametrize("who", ["everyone", "a stratum"])
 def test_a_risk_that_rests_on_few_people_followed_so_long_is_provisional(who):
     cohort = cohort_of(size=2000, sites=2)
-    people, follow_up = cohort.people, cohort.people.follow_up
+    people, follow_up = cohort.people, cohort.people.outcome.follow_up
     early = (follow_up.time > 0.6) & (follow_up.cause == 0) & (people.treated == 1)
     early &= (people.cell >= 4) | (who == "everyone")
     time = np.where(
         early, 0.6, np.where(follow_up.cause, np.minimum(follow_up.time, 0.9), follow_up.time)
     )
-    people = replace(people, follow_up=FollowUp(time, follow_up.cause, 1.0))
+    people = replace(people, outcome=Survival(FollowUp(time, follow_up.cause, 1.0)))
     found = Lab(replace(cohort, people=people), np.random.default_rng(0)).test(300).estimate()
     assert (found.status, [each.code for each in found.notices].count("few_followed")) == (
         "provisional",
@@ -124,28 +125,32 @@ def test_a_risk_that_rests_on_few_people_followed_so_long_is_provisional(who):
 @pytest.mark.parametrize(("steps", "doubted"), [(2, True), (50, False)])
 def test_risks_that_coarse_times_make_too_low_are_provisional(steps, doubted):
     cohort = cohort_of(size=2000)
-    follow_up = cohort.people.follow_up
+    follow_up = cohort.people.outcome.follow_up
     follow_up = replace(follow_up, time=np.ceil(follow_up.time * steps - 1e-9) / steps)
-    found = everyone_tested(replace(cohort, people=replace(cohort.people, follow_up=follow_up)))[0]
+    found = everyone_tested(
+        replace(cohort, people=replace(cohort.people, outcome=Survival(follow_up)))
+    )[0]
     assert ("coarse_times" in {each.code for each in found.notices}) == doubted
     assert (found.status == "provisional") == doubted
 
 
 def test_risks_that_a_changing_hazard_ratio_of_z_biases_are_provisional():
     cohort = cohort_of(size=4000, strength=1.6)
-    follow_up = cohort.people.follow_up
+    follow_up = cohort.people.outcome.follow_up
     follow_up = replace(follow_up, time=follow_up.time ** np.where(cohort.z, 3, 0.4))
-    found = everyone_tested(replace(cohort, people=replace(cohort.people, follow_up=follow_up)))[0]
+    found = everyone_tested(
+        replace(cohort, people=replace(cohort.people, outcome=Survival(follow_up)))
+    )[0]
     assert "hazards_misfit" in {each.code for each in found.notices}
     assert found.status == "provisional"
 
 
 def test_before_an_arms_first_event_the_curve_has_an_exact_binomial_limit():
     cohort = cohort_of(size=400)
-    follow_up = cohort.people.follow_up
+    follow_up = cohort.people.outcome.follow_up
     follow_up = replace(follow_up, time=0.15 + 0.85 * follow_up.time)
     found, rows, _ = everyone_tested(
-        replace(cohort, people=replace(cohort.people, follow_up=follow_up))
+        replace(cohort, people=replace(cohort.people, outcome=Survival(follow_up)))
     )
     untreated, treated = (
         stats.binomtest(0, int(n)).proportion_ci().high for n in rows.groupby("t").size()
@@ -160,10 +165,12 @@ def test_before_an_arms_first_event_the_curve_has_an_exact_binomial_limit():
 def test_an_arm_without_events_has_that_limit_in_the_headline_too_by_its_effective_size():
     cohort = cohort_of(size=400)
     people, weight = cohort.people, np.tile([1.0, 5.0], 200)
-    spared = (people.treated == 1) & (people.follow_up.cause == 1)
-    follow_up = replace(people.follow_up, cause=np.where(spared, 0, people.follow_up.cause))
+    spared = (people.treated == 1) & (people.outcome.follow_up.cause == 1)
+    follow_up = replace(
+        people.outcome.follow_up, cause=np.where(spared, 0, people.outcome.follow_up.cause)
+    )
     found, _, _ = everyone_tested(
-        replace(cohort, people=replace(people, follow_up=follow_up, weight=weight))
+        replace(cohort, people=replace(people, outcome=Survival(follow_up), weight=weight))
     )
     followed = weight[(people.treated == 1) & (follow_up.time >= 1)]
     limit = stats.beta.ppf(0.975, 1, followed.sum() ** 2 / (followed**2).sum())
@@ -174,7 +181,7 @@ def test_an_arm_without_events_has_that_limit_in_the_headline_too_by_its_effecti
 
 def test_a_level_with_no_event_among_its_results_has_no_hazard_ratio():
     cohort = cohort_of(size=2000, strength=0.0)
-    lab, cases = Lab(cohort, np.random.default_rng(0)), cohort.people.outcome == 1
+    lab, cases = Lab(cohort, np.random.default_rng(0)), cohort.people.outcome.values == 1
     lab.report(np.flatnonzero(np.where(cases, cohort.z == 0, True))[::12])
     entry = lab.analysis.estimate().by_level[1]
     assert (entry.z_hazard_ratio, entry.reason.key) == (None, "part.no_event")

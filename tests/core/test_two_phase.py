@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from core.cohort.people import Results
+from core.inference.analysis import Analysis
 from core.inference.full_data import FullData
+from core.inference.question import Question
 from core.inference.two_phase import Fitted
-from core.models.completion import Completion
+from core.sampling.sample import Results
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 
@@ -20,11 +21,10 @@ def cohort_of(seed=0, **options):
     return Setting(**options).cohort(np.random.default_rng(seed))[0]
 
 
-def fit(cohort, tested, probability, **options):
-    who, people = np.flatnonzero(tested), cohort.people
-    results = Results(who, cohort.z[who], np.ones(len(who), bool), probability, cohort.levels)
-    plain = FullData(people, Completion.without_z(len(people)))
-    return Fitted(plain, replace(results, **options))
+def fit(cohort, tested, probability):
+    who, design = np.flatnonzero(tested), Lab(cohort, np.random.default_rng(0)).design
+    results = Results(who, cohort.z[..., who], np.ones(len(who), bool), probability)
+    return Fitted(Question(cohort.people, cohort.variable, design), results)
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_a_result_does_not_predict_itself():
 
 def test_a_prediction_that_is_far_off_is_refitted_rather_than_stepped_from(monkeypatch):
     """The strata are confounded differently, and the predictor is kept from seeing that."""
-    monkeypatch.setattr("core.variables.predictor.MOST_BY_GROUP", 0)
+    monkeypatch.setattr("core.models.features.MOST_BY_GROUP", 0)
     cohort = cohort_of(size=20_000, sites=2, by_site="both", strength=1.6)
     fitted = fit(cohort, np.arange(20_000) % 2 == 0, np.full(20_000, 0.5))
     truth = cohort.full_data().effect("regression").value
@@ -91,15 +91,15 @@ def test_a_measure_that_is_mostly_zero_is_predicted_so():
 
 
 def test_with_everyone_tested_a_spline_is_the_natural_spline_at_the_tertiles():
-    cohort, everyone = cohort_of(shape="U-shaped", size=900), np.ones(900)
+    cohort, everyone = cohort_of(shape="U-shaped", spline=True, size=900), np.ones(900)
     people = cohort.people
     rows = pd.DataFrame(
-        {"y": people.outcome, "t": people.treated, "age": people.columns[0], "z": cohort.z}
+        {"y": people.outcome.values, "t": people.treated, "age": people.columns[0], "z": cohort.z}
     )
     knots = np.quantile(cohort.z, [1 / 3, 2 / 3]).tolist()
     model = smf.logit(f"y ~ t * cr(z, knots={knots}, constraints='center') + age", rows).fit(disp=0)
     expected = (model.predict(rows.assign(t=1)) - model.predict(rows.assign(t=0))).mean()
-    found = fit(cohort, everyone, everyone, spline=True).full.effect("regression")
+    found = fit(cohort, everyone, everyone).full.effect("regression")
     assert found.value == pytest.approx(expected, abs=1e-6)
 
 
@@ -121,7 +121,8 @@ def test_a_model_that_misleads_makes_the_estimate_provisional(options, code, rai
 
 def test_smoothing_shrinks_the_correction_and_keeps_the_interval():
     analysis = Lab(cohort_of(size=2000), np.random.default_rng(0)).test(150)
-    smoothing = replace(analysis, design=replace(analysis.design, estimator="smoothed"))
+    design = replace(analysis.design, estimator="smoothed")
+    smoothing = Analysis(replace(analysis.question, design=design), analysis.sample)
     default, smoothed = analysis.estimate(), smoothing.estimate().effects
     completed = FullData(analysis.people, analysis.fitted.z).effect("regression").value
     c, noise = default.effects.ate.estimate - completed, default.variance[1]

@@ -7,14 +7,18 @@ from statsmodels.stats.weightstats import CompareMeans
 from core.backdoor import unadjusted_risks
 from core.cohort.follow_up import FollowUp
 from core.cohort.people import People
-from core.inference import unadjusted
+from core.estimate import Estimate
 from core.intervals.unadjusted import from_counts
+from core.outcomes.binary import Binary
+from core.outcomes.continuous import Continuous
+from core.outcomes.survival import Survival
 from core.tables import Cohort
 
 
-def people_of(t, y, weight=None, **more):
-    weight = np.ones(len(t)) if weight is None else weight
-    return People(2 * (y > 0) + t, y * 1.0, weight, np.zeros((0, len(t))), 0, **more)
+def interval(t, y, weight=None, outcome=None):
+    weight, outcome = np.ones(len(t)) if weight is None else weight, outcome or Binary(y * 1.0)
+    people = People(2 * (y > 0) + t, outcome, weight, np.zeros((0, len(t))), 0)
+    return outcome.unadjusted(people, 0.05, Estimate(0, (-1, 1), [])).unadjusted_interval
 
 
 @pytest.mark.parametrize("sizes", [(320, 200, 80, 200), (20, 10, 0, 0), (9, 0, 3, 7)])
@@ -24,16 +28,16 @@ def test_without_weights_it_is_newcombes_from_counts_by_person_and_from_times(si
     y, t = np.divmod(np.repeat(np.arange(4), sizes), 2)
     times = FollowUp(np.where(y, np.arange(len(y)) % 7, 10.0), y, 10)
     assert from_counts(Cohort(np.array([sizes], dtype=float)), 0.05) == expected
-    assert unadjusted.interval(people_of(t, y), 0.05) == expected
-    assert unadjusted.interval(people_of(t, y, follow_up=times), 0.05) == expected
+    assert interval(t, y) == expected
+    assert interval(t, y, outcome=Survival(times)) == expected
 
 
 def test_a_quantity_has_welchs():
     t = np.repeat([0, 1], [30, 8])
     y = np.random.default_rng(0).normal(t, 1 + 2 * t)
     expected = CompareMeans.from_data(y[t == 1], y[t == 0]).tconfint_diff(usevar="unequal")
-    assert unadjusted.interval(people_of(t, y, continuous=True), 0.05) == pytest.approx(expected)
-    assert unadjusted.interval(people_of(t[:31], y[:31], continuous=True), 0.05) is None
+    assert interval(t, y, outcome=Continuous(y)) == pytest.approx(expected)
+    assert interval(t[:31], y[:31], outcome=Continuous(y[:31])) is None
 
 
 def test_the_influence_is_the_derivative_by_each_weight_and_gives_greenwoods_variance():
@@ -64,6 +68,6 @@ def test_it_covers_with_sampling_weights():
     for _ in range(1000):
         t, heavy = rng.integers(0, 2, (2, 400))
         y = rng.random(400) < 0.1 + 0.2 * t * heavy
-        low, high = unadjusted.interval(people_of(t, y, 1.0 + 8 * heavy), 0.05)
+        low, high = interval(t, y, 1.0 + 8 * heavy)
         covered.append(low < 0.2 * 0.9 < high)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.02)

@@ -7,14 +7,14 @@ from scipy.special import expit
 
 from core import tables
 from core.cells import in_order
-from core.cohort.columns import Columns
 from core.cohort.people import assemble
 from core.planning.apportion import apportion
 from core.policies import allocate
 from core.sampling.record import Record, Wave
+from core.steering.waves import owed_to_newcomers
 from core.tables import Bools, Floats, Ints
 from tests.simulated.lab import Lab
-from tests.simulated.populations import Cohort
+from tests.simulated.populations import Cohort, levels, numbered, outcome_model
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ class Roster:
         cell, age = self._cell[ids], self.age[ids]
         sizes = np.bincount(cell, minlength=cell.max() // 4 * 4 + 4).reshape(-1, 4)
         counts, columns = tables.Cohort(1.0 * sizes), ((age - age.mean()) / age.std())[None]
-        people = assemble(
-            cell, Columns(columns, ["age"], ["age"], 1), counts, None, None, None, missed
-        )
-        return Cohort(people, self.z[ids], 2, (self.fails & self.listed)[ids], counts)
+        people = assemble(cell, numbered(columns, 1), outcome_model(cell), counts, entry=missed)
+        return Cohort(people, self.z[ids], levels(2), (self.fails & self.listed)[ids], counts)
 
 
 class AmendedLab(Lab):
@@ -75,12 +73,16 @@ class AmendedLab(Lab):
         self.waves, self.events, self.state = waves, events, record.now()
         self.rank, self.failed = self._ranks[ids], self._failed[ids]
 
+    @property
+    def owed(self) -> Floats:
+        return owed_to_newcomers(self.cohort.people, self.analysis.sample)
+
     def order(self, size: int, policy: str | None = None) -> Ints:
         """As in the service, a wave by group first places what newcomers are owed."""
         self.design = replace(self.design, policy=policy or self.design.policy)
         if self.design.policy == "adaptive" or not self._waves:
             return super().order(size)
-        tests, owed = self._tests(), self.analysis.owed_to_newcomers.ravel()
+        tests, owed = self.analysis.tests, self.owed.ravel()
         total = np.minimum(owed.sum(), size)
         least = np.minimum(owed, 1) * (total >= (owed > 0).sum())
         first = apportion(owed, total, least, owed).reshape(-1, 4)

@@ -5,10 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from core import tables
-from core.design import Design, Tests
-from core.inference.analysis import Analysis, Testing
+from core.design import Design
+from core.inference.analysis import Analysis
+from core.inference.question import Question
 from core.policies import allocate
 from core.sampling.record import Event, Kind, Record, State, Wave
+from core.sampling.sample import Sample
+from core.steering import waves
+from core.steering.prospects import Prospects
 from core.tables import Bools, Floats, Ints
 from tests.simulated.populations import Cohort
 
@@ -18,11 +22,10 @@ class Lab:
 
     def __init__(self, cohort: Cohort, rng: np.random.Generator, **options: object) -> None:
         people, self.cohort, self.rng = cohort.people, cohort, rng
-        levels = tuple(map(str, range(cohort.levels or 1)))
+        levels = tuple(map(str, range(cohort.levels)))
         strata = tuple(f"stratum {x}" for x in range(people.strata)) if people.strata > 1 else ()
-        design = Design(cohort.counts, tables.Names(levels, strata), "adaptive", panel=cohort.panel)
+        design = Design(cohort.counts, tables.Names(levels, strata), "adaptive")
         self.design = replace(design, **options)
-        self.names = [f"column {index}" for index in range(people.given)]
         self.rank = rng.spawn(1)[0].permutation(len(people))
         self.state, self.failed = State(len(people)), np.zeros(len(people), dtype=bool)
         self.waves: list[Wave] = []
@@ -43,8 +46,9 @@ class Lab:
         if policy:
             self.design = replace(self.design, policy=policy)
         if self.design.policy != "adaptive":
-            return self.order_by_cell(allocate(self.design, self._tests(), size))
-        drawn, probability = self.analysis.draw(size, self.free, self.rng)
+            return self.order_by_cell(allocate(self.design, self.analysis.tests, size))
+        analysis = self.analysis
+        drawn, probability = waves.adaptive(analysis, waves.scores(analysis), size, self.rng)
         return self.add(Wave(drawn, lambda: probability))
 
     def order_by_cell(self, allocation: Floats) -> Ints:
@@ -89,22 +93,18 @@ class Lab:
             return before[1]
         cohort, who = self.cohort, np.flatnonzero(self.state.answered & ~self.failed)
         record = Record(len(self.rank), [*self.waves], [*self.events])
-        drawn = self.state.wave[who] > 0
-        testing = Testing(
-            who,
-            cohort.z[..., who],
-            drawn,
-            record,
-            not (cohort.levels or cohort.panel),
-            cohort.spline,
+        sample = Sample.of(cohort.people, record, who, cohort.z[..., who], self.state.wave[who] > 0)
+        # A question keeps its models without Z from wave to wave.
+        same = before and before[1].design is self.design
+        question = (
+            before[1].question if same else Question(cohort.people, cohort.variable, self.design)
         )
-        # The models without Z do not change from wave to wave.
-        plain = before[1].plain if before else None
-        analysis = Analysis(
-            self.design, self._tests(), cohort.people, self.names, testing, without_z=plain
-        )
-        self._latest = revision, analysis
-        return analysis
+        self._latest = revision, Analysis(question, sample)
+        return self._latest[1]
+
+    @property
+    def prospects(self) -> Prospects:
+        return Prospects(self.analysis)
 
     def _note(self, kind: Kind, who: Ints | Bools) -> None:
         self.events.append(Event(kind, np.arange(len(self.rank))[who], len(self.waves)))
@@ -112,13 +112,3 @@ class Lab:
 
     def _count(self, who: Bools) -> Floats:
         return self.cohort.people.by_cell(who * 1.0)
-
-    def _tests(self) -> Tests:
-        state, level = self.state, self.cohort.z if self.cohort.levels else 0
-        usable = state.answered & ~self.failed
-        revealed, undrawn = (
-            np.stack([self._count(who & (level == z)) for z in range(self.design.levels)], axis=-1)
-            for who in (usable, usable & (state.wave == 0))
-        )
-        others = state.at_lab, state.answered & self.failed, state.free
-        return Tests(revealed, *map(self._count, others), undrawn)

@@ -10,33 +10,43 @@ from scipy.special import expit
 from core import tables
 from core.cells import in_order
 from core.cohort.columns import Columns
+from core.cohort.follow_up import FollowUp
 from core.cohort.people import People, assemble
-from core.design import Panel
 from core.inference.full_data import FullData
 from core.models.censoring import follow_up
-from core.models.completion import Completion
+from core.models.completion import Factor
+from core.outcomes.binary import Binary
+from core.outcomes.continuous import Continuous
+from core.outcomes.protocol import OutcomeModel
+from core.outcomes.survival import Survival
 from core.tables import Floats
+from core.variables.levels import Levels
+from core.variables.measure import Measure, Points
+from core.variables.protocol import TestedVariable
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """`z` and `fails` are what only the lab knows. `levels` is 0 for a measure."""
+    """`z` and `fails` are what only the lab knows."""
 
     people: People
     z: Floats
-    levels: int
+    variable: TestedVariable
     fails: Floats
     counts: tables.Cohort
-    spline: bool = False
-    panel: Panel | None = None
+
+    @property
+    def levels(self) -> int:
+        """0 for a measure or a panel."""
+        return len(self.variable.reported) if isinstance(self.variable, Levels) else 0
 
     def full_data(self) -> FullData:
         """With everyone tested."""
         if not self.levels:
             ones = np.ones((1, len(self.z)))
-            return FullData(self.people, Completion(ones, ones, self.z[None, None]))
+            return FullData(self.people, Points(ones, ones, self.z[None, None]))
         mass = 1.0 * (self.z == np.arange(self.levels)[:, None])
-        return FullData(self.people, Completion(mass, mass))
+        return FullData(self.people, Factor(mass, mass))
 
 
 @dataclass(frozen=True)
@@ -104,9 +114,22 @@ class Population:
         cell = 2 * y.astype(np.int64) + t
         counts = counted(cell, weight, self.truth()[1] if self.controls else None)
         censoring = weight if self.outcome == "censored" else None
-        quantity = None if outcome is None else outcome[kept]
-        people = assemble(cell, Columns(columns, [], [], 2), counts, quantity, weight, censoring)
-        return Cohort(people, z, 0 if self.prevalence is None else 2, fails, counts)
+        model = outcome_model(cell) if outcome is None else Continuous(outcome[kept])
+        people = assemble(cell, numbered(columns, 2), model, counts, weight, censoring)
+        return Cohort(people, z, Measure() if self.prevalence is None else levels(2), fails, counts)
+
+
+def levels(count: int) -> Levels:
+    return Levels(tuple(map(str, range(count))))
+
+
+def numbered(columns: Floats, adjusted: int) -> Columns:
+    names = [f"column {index}" for index in range(len(columns))]
+    return Columns(columns, names, names, adjusted)
+
+
+def outcome_model(cell: np.ndarray, follow_up: FollowUp | None = None) -> OutcomeModel:
+    return Survival(follow_up) if follow_up else Binary.read(cell, {}, None)
 
 
 def counted(cell: np.ndarray, weight: Floats, prevalence: float | None = None) -> tables.Cohort:

@@ -7,13 +7,13 @@ import numpy as np
 
 from core import tables
 from core.cells import in_order
-from core.cohort.columns import Columns
 from core.cohort.people import assemble
 from core.design import Estimand
 from core.inference.analysis import Analysis
 from core.tables import Bools, Ints
+from core.variables.measure import Measure
 from tests.simulated.lab import Lab
-from tests.simulated.populations import Cohort
+from tests.simulated.populations import Cohort, levels, numbered, outcome_model
 from tests.simulated.truths import LEVELS, Shape, Times, Truth
 
 History = Literal[
@@ -58,15 +58,11 @@ class Setting(Truth):
         order = in_order(cell)
         columns = np.array([((c - c.mean()) / c.std())[order] for c in (*adjusted, *proxies)])
         counts = tables.Cohort(1.0 * np.bincount(cell, minlength=4 * strata).reshape(-1, 4))
-        people = assemble(
-            cell[order],
-            Columns(columns, [], [], len(adjusted)),
-            counts,
-            follow_up=follow_up and follow_up.of(order),
-        )
+        outcome = outcome_model(cell[order], follow_up and follow_up.of(order))
+        people = assemble(cell[order], numbered(columns, len(adjusted)), outcome, counts)
         fails = self._lost(site[order], rng) & (self.history == "failures by site")
-        given = z[..., order], LEVELS.get(self.shape, 0), fails, counts, self.spline, self.panel
-        return Cohort(people, *given), site[order]
+        variable = levels(LEVELS[self.shape]) if self.shape in LEVELS else Measure(self.spline)
+        return Cohort(people, z[..., order], self.panel or variable, fails, counts), site[order]
 
     def _lost(self, site: Ints, rng: np.random.Generator) -> Bools:
         return rng.random(len(site)) < (LOST * (site % 2) if self.sites > 1 else 0.3)
@@ -87,7 +83,7 @@ class Setting(Truth):
             lab.report(drawn[~lost[drawn]] if silent else drawn)
             if self.history == "a site never answers":
                 lab.cancel(len(lab.waves))
-            if self.stop_at and lab.analysis.reached(lab.analysis.estimate(reviewed=False)):
+            if self.stop_at and lab.prospects.reached:
                 break
         if self.history == "cancelled late":
             lab.cancel(1)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from core.cohort.follow_up import FollowUp
-from core.design import Panel
 from core.tables import Floats, Ints
+from core.variables.panel import Panel
 
 Shape = Literal[
     "variant",

@@ -13,6 +13,7 @@ from service.pages.parts import wording
 from service.storage import people
 from service.studies.analysts.common import Snapshot
 from service.studies.analysts.records import Method, Records
+from service.studies.outcome import follow_up_of
 from service.studies.study import Study
 
 
@@ -66,22 +67,24 @@ def from_counts(now: Snapshot) -> Participants:
 
 def by_person(records: Records) -> Participants:
     study, everyone = records.now.study, records.people
-    analysis = records.analysis(Method.of(study), records.now.totals.tests)
+    analysis = records.analysis(Method.of(study))
     columns = _design_columns(study, everyone.cell)
     if study.outcome and study.continuous:
-        columns[-1] = Covariate(str(study.outcome.column), "adjust", "number", everyone.outcome)
-    if study.outcome and (followed := everyone.follow_up):
+        columns[-1] = Covariate(
+            str(study.outcome.column), "adjust", "number", everyone.outcome.values
+        )
+    if study.outcome and (followed := follow_up_of(study.outcome, records.extras)):
         name = f"Follow-up to the horizon, {study.outcome.column}"
         columns.append(Covariate(name, "adjust", "number", followed.time))
         for name, who in (("Competing event", followed.cause == 2), ("Censored", followed.lost)):
             columns += [_yes_or_no(name, who)] if who.any() else []
     own = people.unpack(study.row.people or {}, records.packed)
     cohort = Rows(everyone.cell, np.ones(len(everyone)), everyone.weight, [*own, *columns])
-    who, z = analysis.testing.who, analysis.testing.z
-    weight = everyone.weight[who] / analysis.inclusion_probability[who]
+    who, z = analysis.sample.results.who, analysis.sample.results.z
+    weight = everyone.weight[who] / analysis.sample.results.probability[who]
     tested = replace(cohort.of(who), weight=weight)
     if panel := study.panel:
-        markers = zip(panel.names, z, panel.levels, strict=True)
+        markers = zip(panel.names, z, panel.choices, strict=True)
         found = [
             Covariate(name, "adjust", "category", row, levels) for name, row, levels in markers
         ]

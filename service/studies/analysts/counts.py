@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from core import estimate as core_estimate
 from core.advice.progress import progress
-from core.advice.stopping import accuracy_reached
+from core.advice.stopping import FromCounts, accuracy_reached
 from core.design import Design
 from core.steering import with_proxy
 from core.tables import Ints, ratio
@@ -49,7 +49,8 @@ def estimate(now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]:
         if with_proxy.is_credited(design, totals.tests):
             advice = with_proxy.progress(design, budget)
         else:
-            advice = progress(design, totals.tests, found, totals.spent, budget)
+            evidence = FromCounts(design, totals.tests)
+            advice = progress(evidence, found.status == "provisional", totals.spent, budget)
         return answer(now, design, found, advice)
 
     return work

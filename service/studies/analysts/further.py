@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
+from core.cohort.roster import Extra
 from core.design import Tests
 from core.diagnostics.flow import availability_notices, left_out_notices
 from core.inference.analysis import Analysis
-from core.inference.further import Further
 from core.notices import Notice
 from core.sampling.record import Record
 from core.tables import Bools, Floats, Ints
@@ -21,7 +21,7 @@ from service.studies import further
 from service.studies.analysts import people as by_person
 from service.studies.analysts.common import Deferred, Described, Snapshot
 from service.studies.analysts.records import Method, Records
-from service.studies.outcome import Extra, combined
+from service.studies.outcome import combined
 from service.studies.person_order import PersonOrder
 from service.studies.schemas import EstimateQuery, StudyEstimate
 from service.studies.study import Study
@@ -39,8 +39,8 @@ def estimate(now: Snapshot, name: str, query: EstimateQuery) -> Deferred[StudyEs
 
         def work() -> StudyEstimate:
             own = FurtherRecords.of(records, stored)
-            analysis = own.analysis(method, own.now.totals.tests)
-            found = by_person.estimate_from(own.now, own, analysis)
+            analysis = own.analysis(method)
+            found = by_person.estimate_from(own.now, own, analysis, now.totals.tests)
             warnings = [each for each in found.warnings if each.code != "now_by_person"]
             return found.model_copy(update={"analysis": name, "warnings": warnings})
 
@@ -89,7 +89,7 @@ class FurtherRecords(Records):
         except InvalidInput as error:
             raise Conflict(error.faults[0].message) from None
         theirs = lookup.places([str(each.sample_id) for each in records.entries]) >= 0
-        source = records.analysis(Method.of(now.study), now.totals.tests)
+        source = records.analysis(Method.of(now.study))
         totals = _totals(now, study, source, places, lookup.cell, gone)
         own = replace(
             records,
@@ -105,9 +105,9 @@ class FurtherRecords(Records):
     def extras(self) -> dict[Extra, Floats]:
         return self.own_extras
 
-    def analysis(self, method: Method, tests: Tests, through: int | None = None) -> Analysis:
-        own = super().analysis(method, tests, through)
-        return Further(**vars(own), source=self.source, places=self.places)
+    def analysis(self, method: Method, through: int | None = None) -> Analysis:
+        question = self.question(method, self.source.question.variable)
+        return Analysis(replace(question, places=self.places), self.source.sample)
 
     def _record(self, through: int | None) -> Record:
         """No wave drew from this roster."""
@@ -127,9 +127,9 @@ def _totals(
     now: Snapshot, own: Study, source: Analysis, places: Ints, cell: Ints, gone: int
 ) -> Totals:
     """The tests in the analysis's own cells. What is spent and left is the study's."""
-    testing, sizes, size = source.testing, own.design.cohort.sizes, len(source.people)
-    state, level, drawn = testing.record.now(), np.full(size, -1), np.zeros(size, dtype=np.bool_)
-    level[testing.who] = 0 if testing.measured or own.panel else testing.z
+    testing, sizes, size = source.sample.results, own.design.cohort.sizes, len(source.people)
+    state, level, drawn = source.sample.state, np.full(size, -1), np.zeros(size, dtype=np.bool_)
+    level[testing.who] = source.question.variable.column_of(testing.z)
     drawn[testing.who] = testing.drawn
 
     def by_cell(marked: Bools) -> Floats:

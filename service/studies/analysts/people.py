@@ -12,10 +12,16 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection, exc
 
+from core.advice.figures import for_further_question
 from core.cohort.columns import Covariate
+from core.design import Tests
 from core.estimate import Estimate
 from core.inference.analysis import Analysis
 from core.notices import Notice
+from core.steering import suitability
+from core.steering import waves as steering
+from core.steering.plan import plan as plan_by_person
+from core.steering.prospects import Prospects
 from core.tables import Floats, Ints
 from service.analysis import levels, reviews
 from service.analysis.effects import effect_of
@@ -53,10 +59,8 @@ def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
         records = Records.read(now)
 
         def work() -> Plan:
-            analysis = records.analysis(Method.of(now.study), now.totals.tests)
-            made = analysis.plan(
-                now.totals.left, now.totals.used, predict, analysis.testing.record.now().free
-            )
+            analysis = records.analysis(Method.of(now.study))
+            made = plan_by_person(analysis, now.totals.left, now.totals.used, predict)
             if analysis.fitted is None and predict:
                 unseen = proxy_notices(now.study, analysis.design, made.pilot)
                 made = replace(made, notices=[*made.notices, *unseen])
@@ -72,7 +76,7 @@ def estimate(now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]:
 
     def prepare() -> Deferred[StudyEstimate]:
         records = Records.read(now)
-        return lambda: estimate_from(now, records, records.analysis(method, now.totals.tests))
+        return lambda: estimate_from(now, records, records.analysis(method))
 
     return stored(now, f"estimate {method}", now.study.row.revision, StudyEstimate, prepare)
 
@@ -129,11 +133,11 @@ def choose(now: Snapshot, size: int) -> Deferred[Choice | Floats | None]:
     def work() -> Choice | Floats:
         number, lookup = len(records.rows) + 1, records.lookup
         secret = int.from_bytes(blake2b(study.row.seed.encode(), person=b"wave").digest())
-        analysis = records.analysis(Method.of(study), now.totals.tests)
+        analysis = records.analysis(Method.of(study))
         if study.spec.policy != "adaptive":
-            return analysis.owed_to_newcomers
-        free = analysis.testing.record.now().free
-        drawn, chance = analysis.draw(size, free, np.random.default_rng([secret, number]))
+            return steering.owed_to_newcomers(analysis.people, analysis.sample)
+        rng = np.random.default_rng([secret, number])
+        drawn, chance = steering.adaptive(analysis, steering.scores(analysis), size, rng)
 
         def within(tx: Connection, latest: Study) -> list[Sample] | None:
             """Results that came meanwhile do no harm; another wave or roster does."""
@@ -159,8 +163,8 @@ def describe(now: Snapshot, ids: Sequence[str], cells: Ints) -> Deferred[Describ
 
 
 def described(records: Records, places: Ints) -> Described:
-    now, study = records.now, records.now.study
-    analysis = records.analysis(Method.of(study), now.totals.tests)
+    study = records.now.study
+    analysis = records.analysis(Method.of(study))
     weight = records.people.weight
     columns = list(people.unpack(study.row.people or {}, records.packed))
     for name in ("cause", "time", "outcome"):
@@ -168,35 +172,46 @@ def described(records: Records, places: Ints) -> Described:
             columns.insert(0, Covariate(name, "adjust", "number", records.extras[name]))
     return Described(
         (weight / weight.mean())[places],
-        analysis.draw_probability[places],
-        analysis.inclusion_probability[places],
+        analysis.sample.draw_probability[places],
+        analysis.sample.results.probability[places],
         [replace(each, values=each.values[places]) for each in columns],
     )
 
 
-def estimate_from(now: Snapshot, records: Records, analysis: Analysis) -> StudyEstimate:
+def estimate_from(
+    now: Snapshot, records: Records, analysis: Analysis, whole: Tests | None = None
+) -> StudyEstimate:
     totals, design = now.totals, analysis.design
-    found = analysis.estimate([*totals.doubts, *records.doubts()])
+    unsuited = suitability.doubts(analysis) if whole else ()
+    found = analysis.estimate([*unsuited, *totals.doubts, *records.doubts()])
+    if whole:
+        found = found.noting(
+            remarks=suitability.remarks(analysis, found, int(whole.revealed.sum()))
+        )
     limits = limit_notices(each.measure for each in records.results())
     by_amendment = records.frames and not (records.packed or now.study.spec.needs_people)
     remarks = [Notice("now_by_person")] if by_amendment else []
     found = found.noting(remarks=[*limits, *remarks])
     found = _in_own_unit(found, records)
-    progress = analysis.progress(found, totals.spent, now.study.spec.budget)
+    budget = now.study.spec.budget
+    if whole:
+        progress = for_further_question(totals.spent, int(whole.at_lab.sum()), budget)
+    else:
+        progress = Prospects(analysis, found).progress(totals.spent, budget)
     if progress.next_wave and not totals.tests.committed.any():
         unseen = proxy_notices(now.study, analysis.design, progress.next_wave)
         found = found.noting(remarks=unseen)
     return answer(now, design, found, progress).model_copy(
         update={
-            "adjustment": analysis.adjustment,
-            "adjusted_for_covariates": effect_of(design, analysis.for_covariates()),
+            "adjustment": design.adjustment,
+            "adjusted_for_covariates": effect_of(design, analysis.adjusted_for_covariates()),
             "models": analysis.review and reviews.present(design, analysis.review),
         }
     )
 
 
 def _point(records: Records, method: Method, stage: Stage) -> HistoryPoint:
-    analysis = records.analysis(method, stage.tests, stage.batch)
+    analysis = records.analysis(method, stage.batch)
     doubts = [*stage.doubts, *records.doubts(stage.batch)]
     found = analysis.estimate(records.as_then(doubts, analysis))
     return stage.point(analysis.design, _in_own_unit(found, records, stage.batch))

@@ -8,21 +8,27 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from core import outcomes
 from core.cohort.columns import Columns, model_columns
 from core.cohort.people import People, assemble
-from core.design import Estimator, Tests
+from core.cohort.roster import Extra
+from core.design import Adjustment, Estimator
 from core.diagnostics.flow import availability_notices
-from core.inference.analysis import Analysis, Testing
-from core.inference.full_data import Adjustment
+from core.inference.analysis import Analysis
+from core.inference.question import Question
 from core.notices import Notice
 from core.sampling.record import Record, Wave
+from core.sampling.sample import Sample
 from core.tables import Bools, Floats, Ints
+from core.variables.levels import Levels
+from core.variables.measure import Measure
+from core.variables.protocol import TestedVariable
 from service.storage import ledger, measures, people, sample_events, samples, versions, waves
 from service.storage.tables import FAILED
 from service.storage.versions import Frame, Version
 from service.studies import patterns, roster_versions, timeline
 from service.studies.analysts.common import Snapshot
-from service.studies.outcome import Extra, combined, follow_up_of, weight_notices
+from service.studies.outcome import Outcome, combined, weight_notices
 from service.studies.person_order import PersonOrder
 from service.studies.schemas import EstimateQuery
 from service.studies.spec import require_suited
@@ -88,11 +94,11 @@ class Records:
     @cached_property
     def people(self) -> People:
         cell, extras = self.lookup.cell, self.extras
-        outcome, weight = extras.get("outcome"), combined(extras, len(cell))
-        cohort = self.now.study.design.cohort
+        about, cohort = self.now.study.outcome or Outcome(), self.now.study.design.cohort
+        outcome = outcomes.KINDS[about.type].read(cell, extras, about.horizon)
         entry = self._record(None).entry() if self.frames else None
-        follow_up, censoring = follow_up_of(self.now.study.outcome, extras), extras.get("censoring")
-        return assemble(cell, self.columns, cohort, outcome, weight, censoring, entry, follow_up)
+        weight, censoring = combined(extras, len(cell)), extras.get("censoring")
+        return assemble(cell, self.columns, outcome, cohort, weight, censoring, entry)
 
     def doubts(self, through: int | None = None) -> list[Notice]:
         entries = [each for each in self.entries if through is None or each.batch <= through]
@@ -114,7 +120,7 @@ class Records:
         latest = {e.sample_id: e for e in self.entries if through is None or e.batch <= through}
         return [e for e in latest.values() if e.kind != "retraction" and e.level != FAILED]
 
-    def analysis(self, method: Method, tests: Tests, through: int | None = None) -> Analysis:
+    def analysis(self, method: Method, through: int | None = None) -> Analysis:
         study, results = self.now.study, self.results(through)
         ids, measure = [str(each.sample_id) for each in results], study.spec.measure
         measure = measure and measure.suited_to(each.measure for each in results)
@@ -123,25 +129,21 @@ class Records:
         else:
             values = [measure.modelled(str(e.measure)) if measure else e.level for e in results]
             z = np.array(values, dtype=np.float64)
-        who = self.lookup.places(ids)
-        # In the people's own order, so that the order of reporting changes nothing.
-        order = np.argsort(who)
-        testing = Testing(
-            who[order],
-            z[..., order],
-            np.array([not each.undrawn for each in results], dtype=np.bool_)[order],
-            self._record(through),
-            measured=measure is not None,
-            spline=bool(measure and measure.spline),
-            contrast=measure.modelled_contrast if measure else None,
-        )
-        require_suited(method.adjustment, study.outcome)
-        design = replace(study.design, estimator=method.estimator)
-        return Analysis(design, tests, self.people, self.columns.names, testing, method.adjustment)
+        drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
+        sample = Sample.of(self.people, self._record(through), self.lookup.places(ids), z, drawn)
+        variable: TestedVariable = study.panel or Levels(study.names.levels)
+        if measure:
+            variable = Measure(measure.spline, measure.modelled_contrast)
+        return Analysis(self.question(method, variable), sample)
+
+    def question(self, method: Method, variable: TestedVariable) -> Question:
+        require_suited(method.adjustment, self.now.study.outcome)
+        design = replace(self.now.study.design, **method._asdict())
+        return Question(self.people, variable, design)
 
     def as_then(self, doubts: list[Notice], analysis: Analysis) -> list[Notice]:
         """With the doubts about unavailable samples that stood at the time of the analysis."""
-        state, sizes = analysis.testing.record.now(), self.people.by_cell().sum(axis=0)
+        state, sizes = analysis.sample.state, self.people.by_cell().sum(axis=0)
         lost = (state.unavailable & ~state.answered).astype(np.float64)
         then = self.people.by_cell(lost).sum(axis=0)
         today = list(availability_notices(self.now.totals.unavailable.sum(axis=0), sizes))

@@ -1,0 +1,114 @@
+"""A study by person, looking ahead: whether it may stop, and the tests that it still needs."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from core.advice import progress, rule, undrawn
+from core.advice.decision import Outlook
+from core.advice.figures import Progress
+from core.advice.stopping import held_back
+from core.diagnostics.positivity import FEW_RESULTS
+from core.estimate import Estimate
+from core.inference.analysis import Analysis
+from core.inference.variance import conditional_variance
+from core.notices import Notice
+from core.plan import USUAL_PILOT
+from core.steering import waves
+from core.steering.forecast import Forecaster
+from core.tables import ratio
+
+
+class Prospects:
+    """The evidence for `core.advice.progress`. `found` is the estimate, if it is at hand."""
+
+    pools_strata = True
+    lacks_overlap = False
+
+    def __init__(self, analysis: Analysis, found: Estimate | None = None) -> None:
+        self.analysis, self.design, self.tests = analysis, analysis.design, analysis.tests
+        self.by_group, self._found = self.design.policy != "adaptive", found
+
+    @cached_property
+    def found(self) -> Estimate:
+        return self._found or self.analysis.estimate(whole=False)
+
+    def progress(self, spent: int, budget: int) -> Progress:
+        return progress.progress(self, self.found.status == "provisional", spent, budget)
+
+    @property
+    def reached(self) -> bool:
+        return progress.reached(self)
+
+    @cached_property
+    def meets_target(self) -> bool:
+        target, tests, sizes = self.design.aim, self.tests.pooled, self.design.cohort.pooled.sizes
+        tested = tests.revealed.sum(axis=-1)
+        effect = self.found.aimed_at(self.design.estimand, target.kind == "ratio")
+        if effect is None or rule.too_few(tested, tests.obtainable, sizes):
+            return False
+        ends = np.array([effect.estimate, effect.low, effect.high])
+        with np.errstate(divide="ignore"):
+            span = rule.Span(*(np.log(ends) if target.kind == "ratio" else ends))
+        finished = target.kind == "full_cohort" and (tested == tests.obtainable).all()
+        return bool(finished or rule.accuracy(target, span, self._final_width) <= target.goal)
+
+    @cached_property
+    def shortfall(self) -> undrawn.Shortfall | None:
+        left = self.tests.room + self.tests.at_lab > 0
+        groups = waves.rests_on_undrawn(self.analysis) & left
+        return undrawn.Shortfall.of(self.tests, groups) if groups.any() else None
+
+    @cached_property
+    def newcomers(self) -> tuple[int, int]:
+        people, sample = self.analysis.people, self.analysis.sample
+        waiting = int(sample.inclusion.not_yet_sampled.sum())
+        return waiting, waiting and int(waves.owed_to_newcomers(people, sample).sum())
+
+    def must_draw_first(self, short: undrawn.Shortfall, outlook: Outlook) -> bool:
+        """Also if waves by the policy would never draw those whom the study lacks."""
+        if outlook.hopeless or not self.by_group:
+            return outlook.hopeless
+        wave = min(USUAL_PILOT, short.room)
+        return progress.own_allocation(self.design, self.tests, short, wave) is not None
+
+    def outlook(self, left: int) -> Outlook:
+        outlook = self.forecaster.outlook(left)
+        if (why := self.why_no_figure) and outlook.more is not None:
+            # The level must first turn up often enough, at the rate seen so far.
+            seen = why.facts.get("results")
+            share = (FEW_RESULTS - seen) / (seen + 1) if isinstance(seen, float) else 1 / 4
+            least = math.ceil(share * self.tests.revealed.sum() - self.tests.at_lab.sum())
+            if (least := min(least, outlook.room)) > outlook.more:
+                with_left = outlook.with_left * min(left / least, 1)
+                outlook = replace(outlook, more=least, with_left=with_left)
+        return held_back(outlook, self.shortfall, left)
+
+    @cached_property
+    def why_no_figure(self) -> Notice | None:
+        if self.design.estimand == "ate" or not self.found.by_level:
+            return None
+        return self.found.by_level[-1].reason
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        analysis, sample = self.analysis, self.analysis.sample
+        committed = sample.results.probability + sample.inclusion.at_lab
+        # A model of Z says little of a level that an arm has yet to show.
+        unseen = self.why_no_figure and self.why_no_figure.facts.get("results") == 0
+        fitted = None if unseen else analysis.fitted
+        return Forecaster(self.design, self.tests, analysis.people, committed, fitted)
+
+    def _final_width(self) -> float:
+        """The interval's width once everyone who can be is tested."""
+        fitted = self.analysis.fitted
+        assert fitted is not None
+        effect = fitted.full.aimed_at(self.design)
+        now = fitted.assess(effect)
+        variance = conditional_variance(effect.influence, fitted.z.predicted)
+        odds = ratio(self.design.cohort.sizes, self.tests.obtainable, 1.0).ravel() - 1
+        share = float(ratio(variance @ odds[fitted.people.cell], variance @ fitted.odds))
+        final = replace(now, untested=min(share, 1) * now.untested)
+        return 2 * final.half_width(self.design.delta)
