@@ -28,6 +28,7 @@ class Layout:
     x: Floats
     z: Completion
     blocks: Sequence[slice]
+    penalty: float = RIDGE
 
     @property
     def shared(self) -> int:
@@ -43,7 +44,7 @@ class Layout:
 
     @property
     def ridge(self) -> Floats:
-        ridge = np.full(self.size, RIDGE)
+        ridge = np.full(self.size, self.penalty)
         ridge[self.additive_place] = ADDITIVE_RIDGE
         return ridge
 

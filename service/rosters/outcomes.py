@@ -151,7 +151,7 @@ def _up_to(
             name: values[known] for name, values in {**extras, "censoring": found.weight}.items()
         }
     share = float(np.average(found.hard, weights=weight))
-    hard = HardToFollow.of(share, found.hard, found.blame, columns, cells, roster.strata)
+    hard = HardToFollow.of(share, found.hard, found.contributes, columns, cells, roster.strata)
     facts = {"hard_to_follow": hard, "type": "time", "column": column.name, "horizon": horizon}
     facts |= {"censored": int((~known).sum()), "usable_horizon": found.usable_horizon}
     roster = replace(roster, cells=with_outcome(cells, found.outcome))

@@ -35,18 +35,21 @@ class HardToFollow(Request):
         cls,
         share: float,
         hard: Bools,
-        blame: Floats,
+        contributes: Floats,
         columns: Columns,
         cells: Ints,
         strata: Sequence[str],
     ) -> Self:
-        """`blame` is for each of `censoring_columns`."""
+        """`contributes` is for each of `censoring_columns`."""
         by_source = dict.fromkeys(sources := columns.source[: columns.adjusted], 0.0)
-        for source, part in zip(sources, blame, strict=False):
+        for source, part in zip(sources, contributes, strict=False):
             by_source[source] += part
-        if share <= censoring.HARD_SHARE or not len(blame):
+        if share <= censoring.HARD_SHARE or not len(contributes):
             return cls(share=share)
-        if blame[len(sources) :].sum() > max(by_source.values(), default=-np.inf) and strata[1:]:
+        if (
+            contributes[len(sources) :].sum() > max(by_source.values(), default=-np.inf)
+            and strata[1:]
+        ):
             return cls(
                 share=share, stratum=strata[int(np.bincount(stratum_of(cells[hard])).argmax())]
             )
@@ -124,12 +127,12 @@ class Outcome(Request):
         if self.hard_to_follow or self.horizon is None or "censoring" not in extras:
             return
         events, x = outcome_of(cells) == 1, censoring_columns(columns, cells, strata)
-        hard, blame = censoring.hard_to_follow(
+        hard, contributes = censoring.hard_to_follow(
             extras["censoring"], events, treatment_of(cells) == 1, x
         )
         # Only their events are left of such people, so their share is that among the events.
         share = float(hard[events].mean()) if events.any() else 0.0
-        found = HardToFollow.of(share, hard, blame, columns, cells, strata)
+        found = HardToFollow.of(share, hard, contributes, columns, cells, strata)
         yield from found.notices(self.horizon, self.usable_horizon)
 
     def remarks(self) -> Iterator[Notice]:

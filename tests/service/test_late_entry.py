@@ -58,5 +58,5 @@ def test_the_weights_alone_give_back_who_is_hard_to_follow():
     # The probability of being followed to 1 is exp(-exp(1.2 x)).
     assert found.hard.mean() == pytest.approx((np.exp(1.2 * x[1]) > np.log(20)).mean(), abs=0.03)
     kept = found.weight > 0
-    hard, blame = hard_to_follow(found.weight[kept], found.outcome[kept], t[kept], x[:, kept])
-    assert (hard.tolist(), blame.argmax()) == (found.hard[kept].tolist(), 1)
+    hard, contributes = hard_to_follow(found.weight[kept], found.outcome[kept], t[kept], x[:, kept])
+    assert (hard.tolist(), contributes.argmax()) == (found.hard[kept].tolist(), 1)
