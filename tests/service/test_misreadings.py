@@ -1,8 +1,10 @@
 """Lab files that could be misread: each is read rightly, or refused by its cause."""
 
+import copy
 import gzip
 import json
 import re
+from functools import cache
 
 import pytest
 
@@ -46,11 +48,21 @@ def api(stateless):
     return stateless
 
 
-def ordered(api, fields, ids="ABCD"):
-    study = Study(api, **fields)
+@cache
+def _first_ordered(api, fields, ids):
+    study = Study(api, **json.loads(fields))
     rows = [f"{name},{n % 2},{n // 2 % 2}" for n, name in enumerate(ids)]
     ok(study.roster("\n".join(["id,y,t", *rows])))
     ok(study.wave(len(ids)), 201)
+    return study, study.get("/export")
+
+
+def ordered(api, fields, ids="ABCD"):
+    """A new study whose samples are all at the lab. Importing it takes a third of the time."""
+    first, export = _first_ordered(api, json.dumps(fields), tuple(ids))
+    study = copy.copy(first)
+    study.id = ok(api.post("/v1/studies/import", json=export), 201)["id"]
+    study.path = f"/v1/studies/{study.id}"
     return study
 
 
