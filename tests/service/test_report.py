@@ -13,6 +13,7 @@ from service.pages.parts import wording
 from service.pages.report import genotypes
 from service.studies.calls import CallMap
 from tests.people import cohort, run_wave, study_of
+from tests.service import test_methods as methods
 from tests.service.test_sample_record import analysis_file
 from tests.service.test_survival_studies import COMPETING, SURVIVAL, TIMED, followed
 from tests.support import COUNTS, Study, ok
@@ -49,6 +50,26 @@ KINDS = {
     "joint": (ROWS, {}, MARKERS, "adjusted for carrier and rs123."),
     "panel": (ROWS, AGE, {**PANEL, "estimand": "z_effect"}, "for treatment, rs123, age and site"),
     "interaction": (ROWS, AGE, {**PANEL, "estimand": "interaction"}, "With carrier at “1”"),
+}
+# The sentences of each kind's Methods, less those after a minus. Some tests fail in every kind.
+FROM_COUNTS, BY_PERSON = f"{methods.COUNTS} lost_in_group", f"{methods.PEOPLE} lost_modelled"
+ADJUSTED, COX = f"{BY_PERSON} missing_covariates", f"{methods.COX} lost_modelled"
+OF_PANEL = f"{ADJUSTED} equilibrium -imputed imputed_panel ridge -aim_ate"
+SAYS = {
+    "by person": f"{ADJUSTED} equilibrium",
+    "counts": f"{FROM_COUNTS} equilibrium",
+    "strata": f"{FROM_COUNTS} equilibrium strata",
+    "smoothed": f"{FROM_COUNTS} smoothed_shares smoothed_interval",
+    "case-control": f"{FROM_COUNTS} case_control -rule_unmet rule_met",
+    "weights": f"{BY_PERSON} equilibrium weights",
+    "quantity": f"{BY_PERSON} equilibrium quantity -logistic linear -newcombe welch -e_value",
+    "time": f"{ADJUSTED} horizon ipcw_cox no_competing",
+    "survival": COX,
+    "competing": f"{COX} equilibrium competing cause_specific",
+    "measure": ADJUSTED,
+    "joint": f"{FROM_COUNTS} equilibrium",
+    "panel": f"{OF_PANEL} aim_z_effect set_to_value",
+    "interaction": f"{OF_PANEL} aim_interaction within_level",
 }
 
 
@@ -106,15 +127,13 @@ def carried_out(api, kind):
     return study
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [kind if kind == "by person" else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS],
-)
-def test_the_reports_numbers_are_the_apis(api, kind):
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_reports_numbers_are_the_apis_and_its_methods_are_its_kinds(api, kind):
     study = carried_out(api, kind)
     page, found = page_of(study), study.get("/estimate")
     headline = text_of(page[page.index("<h2>The effect (interim)") : page.index("<figure")])
     assert KINDS[kind][-1] in headline
+    methods.assert_says(" ".join(html.unescape(page).split()), f"{methods.ALWAYS} {SAYS[kind]}")
 
     def shows(text, value, interval):
         scale, places = (1, 3) if kind == "quantity" else (100, 1)
@@ -158,7 +177,6 @@ def test_the_reports_numbers_are_the_apis(api, kind):
         assert shown == pytest.approx(means, abs=0.06)
 
 
-@pytest.mark.slow
 def test_characteristics_and_genotypes_are_the_rosters(api):
     rows = ROWS.assign(age=ROWS.age.mask(ROWS.index.str.endswith("00")))
     study = study_of(api, rows, {**AGE, "result_column": "gene", "undrawn": "accept"}, **GENE)
@@ -175,7 +193,6 @@ def test_characteristics_and_genotypes_are_the_rosters(api):
     assert flow_of(study)["Known with the roster"] == 600
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("roster", [{}, AGE], ids=["counts", "by person"])
 def test_the_flow_adds_up_through_withdrawals_and_amendments(api, roster):
     rows = ROWS.assign(known=ROWS.gene.where(np.arange(600) < 20).astype("Int64"))
@@ -193,6 +210,9 @@ def test_the_flow_adds_up_through_withdrawals_and_amendments(api, roster):
     flow = flow_of(study)
     assert (flow["On the roster"], flow["Withdrew consent"]) == (500, 2)
     assert (flow["Known with the roster"], flow["Drawn in a wave"]) == (20, 99)
+    ok(api.put(f"{study.path}/analyses/again", content=rows[:500].to_csv()))
+    said = set(re.findall(r'data-sentence="(\w+)"', page_of(study)))
+    assert {"withdrawn", "further", "undrawn_own" if roster else "undrawn_pooled"} <= said
     later = rows.drop([*drawn[:4], *free[3:6]])
     ok(study.roster(later.to_csv(), **roster, amendment="more people"))
     withdraw(drawn[1], drawn[9])  # the first had been removed
@@ -222,12 +242,14 @@ def test_a_study_is_interim_until_it_is_done_on_the_front_page_too(fresh):
     assert tags() == ["accuracy reached"]
 
 
-@pytest.mark.slow
-def test_each_figure_downloads_as_a_file_of_its_own(api):
-    study = carried_out(api, "competing")
+@pytest.mark.parametrize(
+    ("kind", "figures"), [("counts", 4), pytest.param("competing", 6, marks=pytest.mark.slow)]
+)
+def test_each_figure_downloads_as_a_file_of_its_own(api, kind, figures):
+    study = carried_out(api, kind)
     page = page_of(study)
     links = re.findall(r'href="([^"]*\.svg)"', page)
-    assert len(links) == page.count("<figure") >= 6
+    assert len(links) == page.count("<figure") >= figures
     for link in links:
         file = api.get(link)
         assert file.headers["content-type"] == "image/svg+xml"
