@@ -69,8 +69,9 @@ class AmendingLab(RemoteLab):
         assert (after["status"], after["flow"]) == (before["status"], before["flow"])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))]
+)
 def test_a_random_history_with_amendments_is_stored_and_exported_whole(api, seed):
     lab, rng = AmendingLab(api, cohort(1200), ROSTERS[seed % 3]), np.random.default_rng(seed)
     for step in script(seed, 18, STEPS + AMENDMENTS):

@@ -189,15 +189,16 @@ def test_a_case_control_roster_agrees_with_its_table(api):
     assert by_person["strata"][0]["ate"] == pytest.approx(from_counts["strata"][0]["ate"], rel=1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("roster", "fields", "says"),
     [
         (TIME | AGE, {}, "a ridge-penalised Cox model within each arm"),
         (DOSE | {"proxy_column": "reading"}, {}, "The mean of “dose” is"),
-        ({"weight_column": "w"}, {}, "weighted by w"),
+        pytest.param({"weight_column": "w"}, {}, "weighted by w", marks=pytest.mark.slow),
         (AGE, {"outcome_prevalence": 0.05}, "assumed risk of 5%"),
-        ({}, {"outcome_prevalence": 0.05}, "assumed risk of 5%"),
+        pytest.param(
+            {}, {"outcome_prevalence": 0.05}, "assumed risk of 5%", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_each_kind_goes_through_waves_history_report_and_export(api, roster, fields, says):

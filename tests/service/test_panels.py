@@ -131,7 +131,6 @@ def test_a_vcf_is_read_by_id_by_site_and_by_reference_block(api):
     ]
 
 
-@pytest.mark.slow
 def test_a_panel_is_amended_analysed_further_reported_and_moved(api):
     study, ids = ordered(api, 150, policy="adaptive", focus="gene")
     table = ROWS.loc[ids, MARKERS].astype(str)

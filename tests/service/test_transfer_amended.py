@@ -7,6 +7,9 @@ import pytest
 
 from tests.people import cohort, run_wave, study_of
 from tests.service.test_amendments import ROSTER, amend, both
+from tests.service.test_survival_studies import COMPETING, followed
+from tests.service.test_transfer import DAMAGE as DAMAGE_TO_ANY
+from tests.service.test_transfer import eventful_roster_study
 from tests.support import Study, ok, refused
 
 
@@ -35,7 +38,6 @@ def amended_study(api, roster=ROSTER, size=600):
     return study, rows
 
 
-@pytest.mark.slow
 @both
 def test_an_amended_study_moves_and_those_who_left_can_return(stateless, fresh, roster):
     here, rows = amended_study(stateless, roster)
@@ -71,7 +73,6 @@ def study_with_everything(api, roster=ROSTER):
     return study, rows
 
 
-@pytest.mark.slow
 @both
 def test_analyses_and_withdrawals_move_and_the_withdrawn_stay_out(stateless, fresh, roster):
     here, rows = study_with_everything(stateless, roster)
@@ -83,7 +84,6 @@ def test_analyses_and_withdrawals_move_and_the_withdrawn_stay_out(stateless, fre
     assert there.get("/estimate", analysis="iron") == here.get("/estimate", analysis="iron")
 
 
-@pytest.mark.slow
 @both
 def test_an_analysis_alone_or_a_withdrawal_before_any_test_moves(stateless, fresh, roster):
     asked, early = (study_of(stateless, cohort(200), roster) for _ in range(2))
@@ -120,6 +120,21 @@ def test_a_damaged_history_is_refused_whole(api):
         damage(document := copy.deepcopy(sound))
         assert "damaged" in str(refused(api.post("/v1/studies/import", json=document)))
     refused(api.get("/v1/studies/damaged"), 404)
+
+
+def test_a_damaged_ledger_roster_or_wave_is_refused_whole(api):
+    sound = eventful_roster_study(api).get("/export") | {"id": "damaged"}
+    for damage in DAMAGE_TO_ANY.values():
+        damage(document := copy.deepcopy(sound))
+        refused(api.post("/v1/studies/import", json=document))
+    refused(api.get("/v1/studies/damaged"), 404)
+
+
+def test_times_causes_and_weights_move_and_the_next_wave_is_the_same(stateless, api):
+    rows = followed(300).assign(w=[1, 2, 3] * 100)
+    here = study_of(stateless, rows, COMPETING | {"weight_column": "w"}, policy="adaptive")
+    run_wave(here, rows, 100)
+    assert moved(here, api).wave(20).json()["samples"] == here.wave(20).json()["samples"]
 
 
 def test_measures_are_not_read_again_through_later_calls(stateless, fresh):
