@@ -17,8 +17,15 @@ def blocks(page, language):
     return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "bash")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        # Each of its commands starts Python anew.
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "production.md"), id=page.name)
+        for page in PAGES
+        if blocks(page, "bash")
+    ],
+)
 def test_shell_examples_run(page, tmp_path):
     url = f"sqlite:///{tmp_path}/docs.db"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
