@@ -1,7 +1,5 @@
 import re
 
-import pytest
-
 from tests.service.test_forms import ROLES, ROSTER, actions, hidden, send
 from tests.support import Study, ok
 
@@ -16,7 +14,6 @@ def half_tested(api):
     return study, drawn
 
 
-@pytest.mark.slow
 def test_an_amendment_takes_a_reason_and_shows_its_changes_first(api):
     study, _ = half_tested(api)
     assert "Amend the roster" in api.get(f"/studies/{study.id}").text
@@ -33,7 +30,6 @@ def test_an_amendment_takes_a_reason_and_shows_its_changes_first(api):
     assert re.search("(?s)after wave 1 and batch 1.*40 changed.*Columns &lt;were&gt;", report)
 
 
-@pytest.mark.slow
 def test_a_withdrawal_asks_first_and_is_stored_once(api):
     study, drawn = half_tested(api)
     path = f"/studies/{study.id}/withdraw"

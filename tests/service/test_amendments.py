@@ -76,9 +76,10 @@ def test_corrected_outcomes_keep_each_persons_probability(api):
     assert [each["roster_version"] for each in study.get("/history")["items"]] == [1, 2]
 
 
-@pytest.mark.slow
 @both
-@pytest.mark.parametrize("policy", ["owsp", "nsp", "adaptive"])
+@pytest.mark.parametrize(
+    "policy", ["owsp", pytest.param("nsp", marks=pytest.mark.slow), "adaptive"]
+)
 def test_newcomers_are_waited_for_and_the_next_wave_evens_their_chances(api, roster, policy):
     rows = cohort(1500)
     study, _ = started(api, rows[:1000], roster, policy=policy, epsilon=0.3)

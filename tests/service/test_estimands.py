@@ -21,7 +21,6 @@ def page(api, path, **query):
     return " ".join(answer.text.split())
 
 
-@pytest.mark.slow
 def test_a_roster_analysed_from_counts_goes_by_person_for_good(api):
     study = carriers(api)
     run_wave(study, ROWS, 200, "carrier")
@@ -46,12 +45,11 @@ def test_counts_cannot_be_aimed_at_z(api):
     assert study.get()["estimand"] == "ate"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimand", "target"),
     [
         ("z_effect", {"epsilon": 0.1}),
-        ("z_effect", {"target": {"ratio": 1.5}}),
+        pytest.param("z_effect", {"target": {"ratio": 1.5}}, marks=pytest.mark.slow),
         ("interaction", {"target": {"full_cohort": 1.3}}),
     ],
 )
@@ -70,7 +68,6 @@ def test_a_study_stops_on_its_estimand(api, estimand, target):
         assert figure in page(api, "/")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("every", [30, 1000])
 def test_the_advice_while_a_level_is_too_rare(api, every):
     rows = ROWS.assign(rare=[int(n % every == every - 1) for n in range(len(ROWS))])
@@ -145,7 +142,6 @@ def test_a_study_counts_the_proxy_that_it_has_or_may_get(api):
     assert any(f"pilot of {plan['pilot']} " in each["message"] for each in plan["warnings"])
 
 
-@pytest.mark.slow
 def test_the_planner_shows_both_budgets(api):
     shown = page(api, "/planner", **SCENARIO, **WITH_PROXY["proxy"])
     assert "That counts the proxy. Without it the budget is" in shown

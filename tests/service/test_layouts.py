@@ -79,8 +79,10 @@ def fhir(rng, calls):
     return files.bundle(*(one(m, i, calls[m][i]) for m in calls for i in IDS))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("write", "files_tried"), [(table, 300), (vcf, 25), (fhir, 25)])
+@pytest.mark.parametrize(
+    ("write", "files_tried"),
+    [(table, 40), pytest.param(table, 300, marks=pytest.mark.slow), (vcf, 25), (fhir, 25)],
+)
 def test_calls_come_back_exactly_or_are_refused(api, write, files_tried):
     mapping = {"coding": "genotype", "reference": "G", "variant": "A", "marker": "rs2"}
     study = Study(api, levels=["none", "het", "hom"], calls=mapping)

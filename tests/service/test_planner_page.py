@@ -38,7 +38,6 @@ def test_a_link_means_the_same_target_there_and_back(api, query, aim, typed):
     assert f"&{aim}={typed}" in back
 
 
-@pytest.mark.slow
 def test_the_planner_leads_with_one_budget_in_points(api):
     plan = ok(api.post("/v1/plans", json={"counts": COUNTS, "budget": 9, "epsilon": 0.09}))
     page = api.get("/planner?aim=epsilon&epsilon=9").text
@@ -46,6 +45,10 @@ def test_the_planner_leads_with_one_budget_in_points(api):
     assert re.findall(r"(\d[\d,]*) tests", unfolded) == [f"{plan['budget_needed']:,}"]
     assert "±9 percentage points" in unfolded
     assert "±0.0" not in page
+    scenario = {"prevalence": 0.3, "odds_ratio_treatment": 8, "odds_ratio_outcome": 8}
+    body = {"counts": COUNTS, "budget": 400, "epsilon": 0.09, "scenario": scenario}
+    budget = ok(api.post("/v1/plans", json=body))["budget_needed"]
+    assert f">{budget:,}</td>" in page.split("Common, strong")[1].split("</tr>")[0]
     onward = api.get(link(page, "/new-study")).text
     assert (value(onward, "epsilon"), value(onward, "budget")) == ("9", str(plan["budget_needed"]))
 
@@ -80,7 +83,6 @@ def test_a_roster_that_contradicts_the_plan_is_pointed_out(api, planned, found, 
     assert [says in each for each in said] == [True] * bool(says)
 
 
-@pytest.mark.slow
 def test_the_chart_downloads_as_it_is_drawn(api):
     page = api.get("/planner", params={**SMALL, "epsilon": 0.15}).text
     file = api.get(unescape(re.search(r'href="(/planner/error.svg[^"]*)"', page)[1]))
