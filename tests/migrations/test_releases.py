@@ -25,6 +25,10 @@ from tests.support import Study, ok, serving
 RELEASES = Path(__file__).parent / "releases"
 SCHEMAS = sorted(file.name.partition(".")[0] for file in RELEASES.glob("*.json.gz"))
 
+# Answers that were wrong as released. An amendment removed someone whose id differs from a tested
+# person's only in letter case, and the analysis kept them, with the other's result.
+WRONG = {("one_case_of_two_leaves", "?analysis=unadjusted")}
+
 
 @cache
 def frozen(schema):
@@ -120,6 +124,8 @@ class Released(Study):
         """A warning or a piece of advice keeps its code, and its words may improve."""
         for part, then in answers.items():
             now = self.read(part)
+            if any(name == self.details["name"] and query in part for name, query in WRONG):
+                continue
             assert_same({part: parsed(part, then)}, {part: now}, ["message"])
             if not original or part not in original:
                 continue
