@@ -30,7 +30,7 @@ from service.readers.records import Vocabulary
 from service.readers.rosters import roster
 from service.readers.rosters.options import RosterOptions
 from service.readers.source import Upload, opened
-from service.rosters.outcomes import Settled, settle
+from service.rosters.intake import Intake, take_in
 from service.wording.voices import API
 from tests.simulated.lab import Lab
 
@@ -75,17 +75,17 @@ def suspect_values(name: str, draw: Callable[[Rng, int], Floats], sizes: list[in
         print(f"  {name}{', log' * log}: tidy {fired}; caught {', '.join(caught)}", flush=True)
 
 
-def as_settled(file: bytes, horizon: float, **options: object) -> Settled:
+def taken_in(file: bytes, horizon: float, **options: object) -> Intake:
     with opened(Upload(io.BytesIO(file))) as source:
         read = roster.read(source, RosterOptions(**options, words=[Vocabulary()]))
-    return settle(read, horizon)
+    return take_in(read, horizon)
 
 
-def from_weights(found: Settled) -> list[Notice]:
+def from_weights(found: Intake) -> list[Notice]:
     """As for a roster that an earlier release stored."""
     old, kept = found.outcome.model_copy(update={"hard_to_follow": None}), found.roster
-    columns = model_columns(kept.covariates, kept.cells)
-    return list(old.doubts_from_weights(columns, kept.cells, kept.strata, found.extras))
+    columns = model_columns(kept.covariates, kept.cell)
+    return list(old.doubts_from_weights(kept, columns))
 
 
 def followed_cohort(kind: str, size: int, rng: Rng) -> bytes:
@@ -113,10 +113,10 @@ def few_followed(kind: str, size: int, column: str, role: str = "adjust_column")
     options = {"time_column": "years", "adjust_column": ["age", column], role: [column]}
     options["adjust_column"] = ["age"] if role == "covariate_column" else ["age", column]
     for _ in range(FOLLOWED):
-        found = as_settled(file := followed_cohort(kind, size, rng), 3, **options)
+        found = taken_in(file := followed_cohort(kind, size, rng), 3, **options)
         hard, usable = found.outcome.hard_to_follow, found.outcome.usable_horizon
         fired = any(found.outcome.doubts())
-        again = fired and any(as_settled(file, usable, **options).outcome.doubts())
+        again = fired and any(taken_in(file, usable, **options).outcome.doubts())
         named = hard.stratum is not None if role == "covariate_column" else hard.column == column
         rows.append((fired, named, bool(from_weights(found)), again, usable))
     fired, named, old, again, usable = np.mean(rows, axis=0)
@@ -195,7 +195,7 @@ def real_follow_up(folder: Path) -> None:
         options = {"outcome_column": facts["outcome"], "treatment_column": facts["treatment"]}
         options |= {"time_column": facts["time"], "adjust_column": facts["adjust"]}
         options |= {"outcome_value": ["1"]} if "competing" in facts else {}
-        found = as_settled(path.read_bytes(), facts["horizon"], **options)
+        found = taken_in(path.read_bytes(), facts["horizon"], **options)
         said = [API(each) for each in found.outcome.doubts()] or "no warning"
         print(
             f"  {name} at {facts['horizon']}: {found.outcome.hard_to_follow.share:.1%} hard to "

@@ -21,7 +21,7 @@ import pandas as pd
 from benchmarks.limits import capped
 from benchmarks.timing import new_study
 from deconfound_client import Client
-from service.storage.people import packed
+from service.storage import blocks
 from tests.servers import Server, scratch_database
 
 PEOPLE, WAVES, AMENDED = 500_000, 30, 135_000
@@ -68,12 +68,14 @@ def moving() -> None:
                 run_wave(client, path, 100)
         stored = url.removeprefix("sqlite:///")
         with closing(sqlite3.connect(stored)) as db, db:
-            db.execute("UPDATE waves SET policy = 'adaptive', by_person = 1")
+            db.execute("UPDATE waves SET policy = 'adaptive', by_person = 1, probabilities = NULL")
             for wave in range(1, WAVES + 1):
-                data = packed(np.random.default_rng(wave).uniform(1e-4, 3e-4, PEOPLE))
-                db.execute(
-                    "UPDATE wave_chances SET by_cell = 0, data = ? WHERE wave = ?", (data, wave)
+                values = np.random.default_rng(wave).uniform(1e-4, 3e-4, PEOPLE)
+                rows = (
+                    (blocks.of_wave(wave), *each)
+                    for each in enumerate(blocks.pack("probability", values))
                 )
+                db.executemany("INSERT INTO blocks VALUES (1, ?, 'probability', ?, ?)", rows)
         file, study_id = Path(folder, "export.json"), path.rpartition("/")[2]
         steps = {
             "export": lambda service: service.study(study_id).export_to(file),
@@ -88,8 +90,9 @@ def moving() -> None:
                     flush=True,
                 )
         with closing(sqlite3.connect(stored)) as db:
-            alike = "SELECT count(*) FROM wave_chances a JOIN wave_chances b USING (wave, data)"
-            assert db.execute(f"{alike} WHERE a.study < b.study").fetchone() == (WAVES,)
+            alike = "SELECT count(DISTINCT owner) FROM blocks a JOIN blocks b USING (owner, data)"
+            own = "a.study < b.study AND a.name = 'probability'"
+            assert db.execute(f"{alike} WHERE {own}").fetchone() == (WAVES,)
 
 
 def amending() -> None:

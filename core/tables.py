@@ -6,6 +6,7 @@ stratum. Leading axes are batches: posterior draws, replications or instances.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -108,6 +109,20 @@ def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Float
     """top / bottom, and `otherwise` where the bottom is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(bottom > 0, top / bottom, otherwise)
+
+
+def gather(values: NDArray[Any], rows: Ints, otherwise: float) -> NDArray[Any]:
+    """The values at these rows, and `otherwise` where a row is −1."""
+    found = values[rows] if len(values) else np.empty(len(rows), values.dtype)
+    found[rows < 0] = otherwise
+    return found
+
+
+def inverse(rows: Ints, size: int) -> Ints:
+    """For each of `size` numbers, its place in `rows`, or −1."""
+    places = np.full(size, -1)
+    places[rows] = np.arange(len(rows))
+    return places
 
 
 def batched(table: ArrayLike) -> Floats:

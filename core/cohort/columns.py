@@ -1,7 +1,8 @@
 """From what is known of each person to model columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -35,6 +36,16 @@ class Covariate:
         """Its model columns, at most."""
         own = {"number": 1, "spline": 3, "category": max(len(self.categories) - 1, 0)}[self.kind]
         return own + bool(self.missing)
+
+    def without_unused(self) -> "Covariate":
+        """With no category that nobody has."""
+        if not self.categories:
+            return self
+        values, known = self.values.copy(), ~np.isnan(self.values)
+        codes = values[known].astype(np.int64)
+        used = np.bincount(codes, minlength=len(self.categories)) > 0
+        values[known] = (used.cumsum() - 1)[codes]
+        return replace(self, values=values, categories=list(compress(self.categories, used)))
 
 
 @dataclass(frozen=True)

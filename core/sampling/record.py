@@ -6,14 +6,26 @@ It is keyed by person alone, so it stays true whatever is later learned about th
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Literal
 
 import numpy as np
 
 from core.tables import Bools, Floats, Ints
 
-# A failed test is answered too.
-Kind = Literal["cancelled", "unavailable", "available", "answered", "retracted"]
+# A failed test is answered too. A result is known if it came with the roster.
+Kind = Literal["cancelled", "unavailable", "available", "answered", "known", "retracted"]
+
+
+class Status(IntEnum):
+    """A sample's `State` in a word. These numbers are stored."""
+
+    FREE = 0
+    UNAVAILABLE = 1
+    ORDERED = 2
+    REPORTED = 3
+    UNDRAWN = 4  # has a result, though no wave drew it
+    KNOWN = 5
 
 
 @dataclass(frozen=True)
@@ -48,7 +60,27 @@ class State:
 
     def __init__(self, size: int) -> None:
         self.wave = np.zeros(size, dtype=np.int64)
-        self.held, self.answered, self.unavailable = np.zeros((3, size), dtype=np.bool_)
+        self.held, self.answered, self.known, self.unavailable = np.zeros((4, size), dtype=np.bool_)
+
+    @classmethod
+    def resumed(cls, status: Ints, wave: Ints, unavailable: Bools) -> "State":
+        """One that goes on as the state with this `status` would."""
+        state = cls(0)
+        state.wave, state.unavailable = wave, unavailable
+        state.held = (status == Status.ORDERED) | (status == Status.REPORTED)
+        state.answered, state.known = status >= Status.REPORTED, status == Status.KNOWN
+        return state
+
+    @property
+    def status(self) -> Ints:
+        cases = {
+            Status.REPORTED: self.answered & (self.wave > 0),
+            Status.KNOWN: self.known,
+            Status.UNDRAWN: self.answered,
+            Status.UNAVAILABLE: self.unavailable,
+            Status.ORDERED: self.held,
+        }
+        return np.select(list(cases.values()), list(cases), Status.FREE)
 
     @property
     def free(self) -> Bools:
@@ -76,11 +108,12 @@ class State:
             case "available":
                 self.unavailable[who] = False
                 self.held[who] &= self.answered[who]
-            case "answered":
+            case "answered" | "known":
+                self.known[who] |= event.kind == "known"
                 self.answered[who] = True
                 self.held[who] = self.wave[who] > 0
             case "retracted":
-                self.answered[who] = False
+                self.answered[who] = self.known[who] = False
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from core.cohort.people import People
 from core.sampling import inclusion
 from core.sampling.inclusion import Inclusion
 from core.sampling.record import Record, State
-from core.tables import Bools, Floats, Ints
+from core.tables import Bools, Floats, Ints, inverse
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,7 @@ class Sample:
 
     def among(self, people: Ints) -> "Sample":
         """For some of the cohort, in this order. A known probability stays what it was."""
-        results, place = self.results, np.full(len(self.late), -1)
-        place[results.who] = np.arange(len(results.who))
+        results, place = self.results, inverse(self.results.who, len(self.late))
         who = np.flatnonzero(place[people] >= 0)
         kept = place[people[who]]
         return Sample(

@@ -16,7 +16,7 @@ from service.results.recording import Batch, receive
 from service.results.schemas import Receipt, Result, ResultQuery
 from service.storage import samples, withdrawals
 from service.storage.ledger import Reading
-from service.storage.samples import Sample
+from service.storage.samples import SampleRow
 from service.storage.tables import FAILED
 from service.studies.measure import read_measure
 from service.studies.study import Study
@@ -50,7 +50,7 @@ def _resolve(caller: Caller, results: list[Result], tx: Connection, study: Study
 
 
 class Resolver:
-    def __init__(self, study: Study, blind: bool, roster: dict[str, Sample]) -> None:
+    def __init__(self, study: Study, blind: bool, roster: dict[str, SampleRow]) -> None:
         self.study, self.blind, self.roster = study, blind, roster
         self.strata = {name: x for x, name in enumerate(study.design.names.strata)}
         self.interpreters, self.measure = study.spec.interpreters(), study.spec.measure
@@ -82,7 +82,7 @@ class Resolver:
             )
         cell: int | None
         if self.study.row.has_roster:
-            _, sample_id, cell, *_ = self._sample(result, at)
+            cell, sample_id, *_ = self._sample(result, at)
         elif result.retraction and sample_id and result.y is None and result.t is None:
             cell = None
         else:
@@ -150,7 +150,7 @@ class Resolver:
             ),
         )
 
-    def _sample(self, result: Result, at: str) -> Sample:
+    def _sample(self, result: Result, at: str) -> SampleRow:
         if result.sample_id is None:
             raise InvalidInput.at(f"{at}.sample_id", "Required, since the study has a roster.")
         if result.sample_id not in self.roster:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from sqlalchemy import Connection
 
 from core.notices import Listing, Notice
+from core.sampling.record import Status
 from core.tables import Floats
 from service import limits
 from service.access.roles import Caller
@@ -19,7 +20,7 @@ from service.results.reconcile import NEVER_COUNTED, Reconciler, Report
 from service.results.schemas import Change, Receipt, ResultQuery, Skipped
 from service.storage import audit, file_rows, ledger, measures, samples, waves
 from service.storage.ledger import Entry
-from service.storage.samples import Sample, State
+from service.storage.samples import SampleRow
 from service.storage.tables import FAILED, now
 from service.studies.measure import limit_notices
 from service.studies.study import Study, load_open
@@ -37,9 +38,10 @@ class Batch:
     """`roster` holds the reports' samples, and `skipped` sample ids by the reason."""
 
     reports: list[Report]
-    roster: dict[str, Sample]
+    roster: dict[str, SampleRow]
     source: str | None = None
     repeats: int = 0
+    with_roster: bool = False
     skipped: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     notices: list[Notice] = field(default_factory=list)
     withdrawn: int = 0  # people who are skipped, and whose ids no answer may hold
@@ -102,12 +104,20 @@ def record(
     if not query.dry_run:
         # A retraction that came before its result must still work when it is sent again.
         early = set(reconciler.never_counted) - {r.sample_id for r in marks if not r.retraction}
-        file_rows.add(tx, key, {m for r, m in marks.items() if r.sample_id not in early} - seen)
+        file_rows.add(
+            tx,
+            key,
+            {
+                m: r.sample_id
+                for r, m in marks.items()
+                if r.sample_id not in early and m not in seen
+            },
+        )
     stored = bool(entries) and not query.dry_run
     if stored:
-        ledger.append(tx, key, entries)
+        ledger.append(tx, study.row, entries)
         if study.row.has_roster:
-            _move_samples(tx, study, entries, batch.roster)
+            _move_samples(tx, study, entries, batch)
         else:
             _fill_orders(tx, study, entries, tallies)
         detail = f"batch {last_batch + 1}, {audit.counted(len(entries), 'entry', 'entries')}"
@@ -153,7 +163,7 @@ def _screen_undrawn(batch: Batch, query: ResultQuery) -> list[Report]:
         sample = batch.roster.get(report.sample_id or "")
         if sample is None or sample.wave:
             kept.append(report)
-        elif query.undrawn == "accept" or report.retraction or sample.state >= State.UNDRAWN:
+        elif query.undrawn == "accept" or report.retraction or sample.state >= Status.UNDRAWN:
             kept.append(report._replace(undrawn=True))
         elif query.undrawn == "skip":
             batch.skipped[NOT_DRAWN].append(sample.sample_id)
@@ -208,7 +218,7 @@ def _notices(
     notices, spent = [], int(tallies.sum())
     if spent > study.spec.budget and study.row.has_roster:
         stock = samples.read_stock(tx, study.row.key, len(tallies))[:-1]
-        spent -= int(stock[..., State.KNOWN].sum())
+        spent -= int(stock[..., Status.KNOWN].sum())
     if entries and spent > study.spec.budget:
         notices.append(Notice("over_budget", results=spent, budget=study.spec.budget))
     if undrawn := sum(entry.undrawn and entry.kind == "result" for entry in entries):
@@ -225,15 +235,11 @@ def _reversals(reconciler: Reconciler) -> Iterator[Notice]:
         yield Notice("reinstated", samples=Listing(ids))
 
 
-def _move_samples(
-    tx: Connection, study: Study, entries: list[Entry], roster: dict[str, Sample]
-) -> None:
-    last = {roster[str(entry.sample_id)]: entry.kind for entry in entries}
-    moves = [
-        (sample, sample.after("retracted" if kind == "retraction" else "answered"))
-        for sample, kind in last.items()
-    ]
-    samples.move(tx, study.row.key, moves)
+def _move_samples(tx: Connection, study: Study, entries: list[Entry], batch: Batch) -> None:
+    retracted = {batch.roster[str(e.sample_id)]: e.kind == "retraction" for e in entries}
+    answered = [each for each in retracted if not retracted[each]]
+    samples.apply(tx, study.row.key, answered, "known" if batch.with_roster else "answered")
+    samples.apply(tx, study.row.key, [each for each in retracted if retracted[each]], "retracted")
 
 
 def _fill_orders(tx: Connection, study: Study, entries: list[Entry], tallies: Floats) -> None:

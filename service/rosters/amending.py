@@ -1,131 +1,98 @@
 """Replacing a roster after testing has begun. Results, waves and pick lists stay."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 from sqlalchemy import Connection
 
 from core.notices import Notice
-from service.errors import Conflict
-from service.readers.rosters.roster import Roster
+from core.sampling.record import Status
+from service.context import Context
 from service.rosters import changes
-from service.rosters.changes import Known
-from service.rosters.outcomes import Settled
-from service.rosters.regrouping import regroup
-from service.storage import audit, ledger, people, sample_events, samples, versions, waves
-from service.storage.samples import State
+from service.rosters.intake import Intake
+from service.rosters.storing import NewRoster
+from service.storage import audit, blocks, ledger, sample_events, samples, versions, waves
 from service.storage.tables import now
-from service.storage.versions import Frame, Version
-from service.studies import roster_versions
-from service.studies.person_order import OrderedColumns, PersonOrder
+from service.storage.versions import Version
+from service.studies import engine, protocol, roster_versions
+from service.studies.roster import StoredRoster
 from service.studies.roster_versions import Changes
-from service.studies.study import Study
-
-
-@dataclass(frozen=True)
-class Current:
-    """The roster that is to be replaced. Its columns are still packed."""
-
-    study: Study
-    version: int
-    order: PersonOrder
-    packed: list[bytes]
-    tested: list[str]
-    has_waves: bool
-
-    @classmethod
-    def read(cls, tx: Connection, study: Study) -> Self:
-        key = study.row.key
-        return cls(
-            study,
-            versions.last_number(tx, key),
-            PersonOrder.read(tx, study),
-            people.read_columns(tx, key),
-            [
-                s.sample_id
-                for s in samples.touched(tx, key)
-                if s.state >= State.REPORTED and s.cell >= 0
-            ],
-            bool(waves.last_number(tx, key)),
-        )
-
-    def known(self) -> Known:
-        described = self.study.row.people or {"columns": []}
-        covariates = list(people.unpack(described, self.packed))
-        extras = people.unpack_extras(described, self.packed)
-        return Known(self.order, self.study.names.strata, covariates, extras)
+from service.studies.spec import StudySpec
+from service.studies.study import Study, load
 
 
 @dataclass(frozen=True)
 class Amendment:
-    """`by_groups` says that the new groups would still tell the inclusion probabilities."""
-
-    current: Current
-    new: OrderedColumns
+    intake: Intake
+    new: NewRoster
     reason: str
     changes: Changes
-    by_groups: bool
+    notices: list[Notice]
 
     @classmethod
-    def of(cls, current: Current, reason: str, settled: Settled, new: OrderedColumns) -> Self:
-        roster, rows = settled.roster, new.order
-        covariates = [replace(each, values=each.values[rows]) for each in roster.covariates]
-        extras = {name: values[rows] for name, values in settled.extras.items()}
-        after = Known(new.lookup, roster.strata, covariates, extras)
-        found = changes.compare(current.known(), after, current.order.places(current.tested))
-        by_groups = changes.groups_tell_probabilities(current.order, new.lookup)
-        return cls(current, new, reason, found, by_groups and current.study.row.people is None)
+    def of(
+        cls,
+        context: Context,
+        study: Study,
+        spec: StudySpec,
+        intake: Intake,
+        new: NewRoster,
+        reason: str,
+    ) -> Self:
+        key, size = study.row.key, len(new.index)
+        with context.database.read() as tx:
+            new.require_current(tx, load(tx, study.row.id))
+            old = StoredRoster.read(tx, key, study.roster)
+            tested = [s.person for s in samples.touched(tx, key) if s.state >= Status.REPORTED]
+            last_wave = waves.last_number(tx, key)
+            drawn_from = last_wave > roster_versions.read(tx, study)[-1].after_wave
+            replaced = [old.cell(size)] if drawn_from else []
+            by_groups = engine.drawn_by_groups(tx, key, new.stored.cell(), replaced)
+        found = changes.compare(old.unpacked(size), new.stored.unpacked(size), tested)
+        notices = list(changes.removal_notices(found, study.roster.size))
+        if not (by_groups or engine.is_asked_for(spec, intake.roster)):
+            engine.require_within_limits(spec, intake.outcome, intake.roster, engine.REGROUPED)
+            notices.append(Notice("now_by_person"))
+        if found.added and last_wave:
+            notices.append(Notice("not_yet_sampled", people=found.added))
+        return cls(intake, new, reason, found, notices)
 
-    def needs_people(self, has_waves: bool) -> bool:
-        """Whether the study must be analysed by person, though the roster have no columns."""
-        return has_waves and not self.by_groups
-
-    def notices(self, by_person_anyway: bool) -> Iterator[Notice]:
-        current = self.current
-        yield from changes.removal_notices(self.changes, len(current.order.cell))
-        if self.needs_people(current.has_waves) and not by_person_anyway:
-            yield Notice("now_by_person")
-        if self.changes.added and current.has_waves:
-            yield Notice("not_yet_sampled", people=self.changes.added)
-
-    def store(self, tx: Connection, study: Study, actor: str, roster: Roster) -> None:
+    def store(self, tx: Connection, study: Study, spec: StudySpec, actor: str) -> Study:
         """Waves and results may have come since the roster was read; another version may not."""
-        key, new = study.row.key, self.new
-        before, latest = self.current.study.row, study.row
-        replaced = (before.people, before.left_out) != (latest.people, latest.left_out)
-        replaced |= not np.array_equal(
-            self.current.study.design.cohort.sizes, study.design.cohort.sizes
-        )
-        if replaced or versions.last_number(tx, key) != self.current.version:
-            raise Conflict("The roster changed meanwhile. Nothing was stored; send this one again.")
-        add_version(tx, study, self.current.order, actor, self.reason, self.changes)
-        regroup(tx, key, new.lookup, roster.ids[new.order].astype(np.object_))
-        detail = f"version {self.current.version + 1}, {audit.counted(len(roster.ids), 'sample')}"
-        audit.record(tx, actor, "amend_cohort", study.row.id, detail)
+        self.new.require_current(tx, study)
+        info = self.new.stored.info.model_copy(update={"revision": study.roster.revision})
+        amended = study
+        if self.changes != Changes() or info != study.roster or spec.stored() != study.row.spec:
+            number = add_version(tx, study, actor, self.reason, self.changes)
+            amended = self.new.store(tx, study, spec)
+            if amended.by_person and not study.by_person:
+                about = self.intake.outcome, self.intake.roster
+                engine.require_within_limits(spec, *about, engine.REGROUPED)
+            detail = f"version {number}, {audit.counted(info.size, 'sample')}"
+            audit.record(tx, actor, "amend_cohort", study.row.id, detail)
+            protocol.note_changes(tx, study, amended, actor, number)
+        self._mark_unavailable(tx, amended, actor)
+        return amended
+
+    def _mark_unavailable(self, tx: Connection, study: Study, actor: str) -> None:
+        """An amendment marks samples and frees none. A sample that was freed since stays free."""
+        events, parsed = sample_events.every(tx, study.row.key), self.intake.parsed
+        freed = {i for each in events if each.kind == "available" for i in each.sample_ids}
+        found = samples.find(tx, study.row, parsed.ids[parsed.unavailable].tolist()).values()
+        if chosen := [s for s in found if not s.unavailable and s.sample_id not in freed]:
+            samples.apply(tx, study.row.key, chosen, "unavailable")
+            detail = f"{audit.counted(len(chosen), 'sample')} unavailable"
+            audit.record(tx, actor, "mark_unavailable", study.row.id, detail)
 
 
-def add_version(
-    tx: Connection, study: Study, old: PersonOrder, actor: str, reason: str, changed: Changes
-) -> None:
+def add_version(tx: Connection, study: Study, actor: str, reason: str, changed: Changes) -> int:
+    """Before the roster changes. It gives the new version's number."""
     key, last = study.row.key, roster_versions.read(tx, study)[-1]
     if last.number == 1:
         versions.add(tx, key, last)
     wave, batch = waves.last_number(tx, key), ledger.last(tx, key)[1]
     if wave > last.after_wave:
-        versions.set_frame(tx, key, last.number, Frame.of(old.cell, old.ranks, old.tied))
+        blocks.copy(tx, key, blocks.ROSTER, "cell", blocks.of_version(last.number))
     version = Version(last.number + 1, now(), actor, reason, wave, batch, changed.model_dump())
     versions.add(tx, key, version)
-
-
-def mark_unavailable(tx: Connection, study: Study, actor: str, roster: Roster) -> None:
-    """An amendment marks samples and frees none. A sample that was freed since stays free."""
-    events = sample_events.every(tx, study.row.key)
-    freed = {i for each in events if each.kind == "available" for i in each.sample_ids}
-    found = samples.find(tx, study.row, roster.ids[roster.unavailable].tolist()).values()
-    chosen = [each for each in found if not each.unavailable and each.sample_id not in freed]
-    if chosen:
-        samples.set_unavailable(tx, study.row.key, chosen, True)
-        detail = f"{audit.counted(len(chosen), 'sample')} unavailable"
-        audit.record(tx, actor, "mark_unavailable", study.row.id, detail)
+    return version.number

@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection
 
+from core.sampling.record import Kind
 from service.context import Context
 from service.errors import Conflict, Fault, InvalidInput
 from service.rosters.schemas import Availability, AvailabilityReceipt
@@ -24,7 +25,8 @@ def mark(context: Context, study_id: str, request: Availability) -> Availability
             raise InvalidInput.listing(faults)
         named = set(found.values())
         chosen = [sample for sample in named if sample.unavailable != request.unavailable]
-        samples.set_unavailable(tx, study.row.key, chosen, request.unavailable)
+        kind: Kind = "unavailable" if request.unavailable else "available"
+        samples.apply(tx, study.row.key, chosen, kind)
         state = "unavailable" if request.unavailable else "free"
         detail = f"{audit.counted(len(chosen), 'sample')} {state}"
         audit.record(tx, context.caller.name, "mark_unavailable", study_id, detail)

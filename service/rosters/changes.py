@@ -1,89 +1,77 @@
 """What differs between two rosters, person by person."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from core.cells import outcome_of, stratum_of, treatment_of
 from core.cohort.columns import Covariate
-from core.cohort.roster import Extra
+from core.cohort.roster import OF_THE_OUTCOME, Roster
 from core.notices import Notice
-from core.tables import Bools, Floats, Ints
-from service.studies.person_order import PersonOrder
+from core.tables import Bools
 from service.studies.roster_versions import Changes, PeopleChanged
 
 
-@dataclass(frozen=True)
-class Known:
-    """What a roster tells of its people, in their `order`."""
-
-    order: PersonOrder
-    strata: Sequence[str]
-    covariates: Sequence[Covariate]
-    extras: Mapping[Extra, Floats]
-
-    def design_columns(self) -> dict[str, Covariate]:
-        cell = self.order.cell.astype(np.float64)
-        numbers = {"outcome": self.extras.get("outcome", cell % 4 // 2), "treatment": cell % 2}
-        numbers |= {name: self.extras[name] for name in ("time", "cause") if name in self.extras}
-        numbers["weight"] = self.extras.get("weight", np.ones(len(cell)))
-        found = {name: Covariate(name, "adjust", "number", v) for name, v in numbers.items()}
-        strata = Covariate("stratum", "adjust", "category", cell // 4, self.strata or [""])
-        return {**found, "stratum": strata}
-
-
-def compare(old: Known, new: Known, tested: Ints) -> Changes:
-    """`tested` are places in the old roster."""
-    places = old.order.places_in(new.order)
-    stays, is_tested = places >= 0, np.isin(np.arange(len(places)), tested)
+def compare(old: Roster, new: Roster, tested: Sequence[int]) -> Changes:
+    """Both are over the study's index."""
+    stays, differs = old.listed & new.listed, dict[str, Bools]()
     own, theirs = ({each.name: each for each in side.covariates} for side in (old, new))
-    pairs = [(own[name], theirs[name]) for name in own if name in theirs]
-    was, now = old.design_columns(), new.design_columns()
-    pairs += [(was[name], now[name]) for name in was if name in now]
-    differs: dict[str, Bools] = {}
-    for before, after in pairs:
-        is_weight = before.name == "weight" and before.name not in own
-        found = _differs(before, after, stays, places[stays], is_weight)
-        differs[before.name] = found | differs.get(before.name, False)
+    was, now = _design_columns(old), _design_columns(new)
+    if "weight" in old.extras or "weight" in new.extras:
+        before, after = (each.extras.get("weight", np.ones(len(stays))) for each in (old, new))
+        # Weights are stored over their mean, which moves with the people.
+        scale = np.median(after[stays] / before[stays]) if stays.any() else 1
+        was["weight"], now["weight"] = _number(before * scale), _number(after)
+    for earlier, later in ((own, theirs), (was, now)):
+        for name in (name for name in earlier if name in later):
+            differs[name] = _differs(earlier[name], later[name], stays) | differs.get(name, False)
 
-    def among(chosen: Bools) -> PeopleChanged:
-        counts = {name: int((each & chosen[stays]).sum()) for name, each in differs.items()}
+    def among(chosen: Sequence[int] | slice) -> PeopleChanged:
+        counts = {name: int(each[chosen].sum()) for name, each in differs.items()}
         return PeopleChanged(
-            removed=int((chosen & ~stays).sum()),
-            changed=int((np.any(list(differs.values()), axis=0) & chosen[stays]).sum()),
+            removed=int((old.listed & ~stays)[chosen].sum()),
+            changed=int(np.any([each[chosen] for each in differs.values()], axis=0).sum()),
             columns={name: count for name, count in counts.items() if count},
         )
 
     return Changes(
-        **dict(among(np.ones(len(places), dtype=np.bool_))),
-        added=len(new.order.cell) - int(stays.sum()),
+        **dict(among(slice(None))),
+        added=int((new.listed & ~stays).sum()),
         columns_added=[name for name in theirs if name not in own],
         columns_removed=[name for name in own if name not in theirs],
-        among_tested=among(is_tested),
+        among_tested=among(tested),
     )
 
 
-def _differs(old: Covariate, new: Covariate, stays: Bools, places: Ints, relative: bool) -> Bools:
-    before, after = old.values[stays], new.values[places]
+def _design_columns(roster: Roster) -> dict[str, Covariate]:
+    cell, extras = roster.cell, roster.extras
+    numbers: dict[str, NDArray[Any]] = {
+        "outcome": outcome_of(cell),
+        "treatment": treatment_of(cell),
+    }
+    numbers |= {name: extras[name] for name in OF_THE_OUTCOME if name in extras}
+    strata = stratum_of(cell).astype(np.float64), roster.strata or [""]
+    found = {name: _number(values) for name, values in numbers.items()}
+    return found | {"stratum": Covariate("", "adjust", "category", *strata)}
+
+
+def _number(values: NDArray[Any]) -> Covariate:
+    return Covariate("", "adjust", "number", values)
+
+
+def _differs(old: Covariate, new: Covariate, among: Bools) -> Bools:
+    before, after = old.values, new.values
     if (old.kind == "category") != (new.kind == "category"):
-        return np.asarray(np.isnan(before) != np.isnan(after))
-    if old.kind == "category":
+        return np.asarray((np.isnan(before) != np.isnan(after)) & among)
+    if old.kind == "category" and old.categories != new.categories:
         codes = {name: code for code, name in enumerate(new.categories)}
         recoded = np.array([*(codes.get(name, -1) for name in old.categories), np.nan])
         before = recoded[np.nan_to_num(before, nan=-1).astype(np.int64)]
-    if relative and len(before):
-        # Weights are stored over their mean, which moves with the people.
-        before = before * np.median(after / before)
-    return np.asarray(~np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True))
-
-
-def groups_tell_probabilities(old: PersonOrder, new: PersonOrder) -> bool:
-    """Whether nobody is new, and each new cell's people all come from one old cell."""
-    places = new.places_in(old)
-    if places.min() < 0:
-        return False
-    pairs = new.cell * (old.cell.max() + 1) + old.cell[places]
-    return len(np.unique(pairs)) == len(np.unique(new.cell))
+    differs: Bools = (before != after) & among
+    differs[differs] = ~np.isclose(before[differs], after[differs], 1e-12, 0, equal_nan=True)
+    return differs
 
 
 def removal_notices(changes: Changes, people: int) -> Iterator[Notice]:

@@ -13,7 +13,7 @@ from service.rosters.schemas import RosterSample
 
 def read(
     samples: list[RosterSample], confounders: list[str], options: RosterOptions
-) -> roster.Roster:
+) -> roster.ParsedRoster:
     """Rows are numbered from 1, so row n is samples[n - 1]."""
     # The fixed columns have names that no covariate can have.
     fixed = [f"\t{name}" for name in ("sample_id", "y", "t", "stratum", "unavailable")]

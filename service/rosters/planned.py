@@ -7,7 +7,7 @@ import numpy as np
 from core.cells import group_of
 from core.notices import Group, Listing, Notice
 from core.tables import Floats
-from service.rosters.outcomes import Settled
+from service.rosters.intake import Intake
 from service.studies.study import Study
 
 # The groups' order once a mistake is undone.
@@ -20,13 +20,13 @@ _MISCODINGS = {
 _CHI_SQUARED = 16.27  # the 0.1% point on 3 degrees of freedom
 
 
-def contradictions(study: Study, settled: Settled) -> Iterator[Notice]:
+def contradictions(study: Study, intake: Intake) -> Iterator[Notice]:
     """Planning counts are often rough, so a gap must be large and beyond chance."""
     if study.row.has_roster or (cohort := study.spec.cohort()) is None:
         return
-    found = np.bincount(group_of(settled.roster.cells), minlength=4).astype(np.float64)
+    found = np.bincount(group_of(intake.parsed.cells), minlength=4).astype(np.float64)
     planned = cohort.shares.sum(axis=0) * found.sum() if cohort.unlimited else cohort.sizes.sum(0)
-    quantity = bool(settled.outcome and settled.outcome.type == "continuous")
+    quantity = bool(intake.outcome and intake.outcome.type == "continuous")
     if quantity:  # its groups are cut at the median, so only the arms compare
         found, planned = (each.reshape(2, 2).sum(axis=0) for each in (found, planned))
     orders = {"treatment": [1, 0]} if quantity else _MISCODINGS

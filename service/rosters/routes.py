@@ -26,7 +26,7 @@ def put_cohort(
     not stored.
     """
     if upload:
-        return cohorts.put_file(context, study_id, upload, query)
+        return cohorts.put_roster(context, study_id, upload, query)
     if request is None:
         raise InvalidInput.at("body", "Send a roster file, or the cohort as JSON.")
     return cohorts.put_json(context, study_id, request, query)

@@ -23,7 +23,7 @@ from service.fields import (
     example,
 )
 from service.readers.account import FileRead
-from service.readers.rosters.options import OutcomeType
+from service.readers.rosters.options import COLUMN_OPTIONS, OutcomeType
 from service.readers.values import plain
 from service.rosters.columns import ColumnRead
 from service.studies.outcome import Outcome
@@ -32,6 +32,9 @@ from service.wording.voices import Sentence
 
 Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | None
 _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
+_OF_ANY_SOURCE = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", "amendment"}
+_OF_SAMPLES = {*COLUMN_OPTIONS, "time_column", "horizon", "weight_column"}
+_OF_SAMPLES |= {"outcome_type", "competing_value", "censored_value"}
 
 
 @compact
@@ -106,7 +109,13 @@ class RosterQuery(FileQuery):
     )
     dry_run: bool = Field(False, description="Show what would be stored, and store nothing.")
 
-    def check(self) -> None:
+    def check(self, source: Literal["file", "samples", "counts"]) -> None:
+        """Refuse options that contradict one another, or that this source has no use for."""
+        given = self.model_dump(exclude_defaults=True).keys() - _OF_ANY_SOURCE
+        for option in sorted(given - _OF_SAMPLES) if source != "file" else ():
+            raise InvalidInput.at(option, "This option is for a file. Drop it when sending JSON.")
+        for option in sorted(given) if source == "counts" else ():
+            raise InvalidInput.at(option, "This needs a roster: give `samples`, or a file.")
         if (self.time_column is None) != (self.horizon is None):
             missing = "horizon" if self.horizon is None else "time_column"
             raise InvalidInput.at(missing, Sentence("Give {@time_column} and {@horizon} together."))

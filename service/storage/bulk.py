@@ -26,6 +26,13 @@ def upsert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
     return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
+def put(tx: Connection, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+    """Insert whole rows, each in place of any that has its key."""
+    for piece in pieces(rows):
+        named = [dict(zip(table.c.keys(), row, strict=True)) for row in piece]
+        tx.execute(_putting(tx.dialect.name, table), named)
+
+
 def add_counts(
     tx: Connection, table: Table, study: int, changes: Mapping[tuple[int, int], int]
 ) -> None:
@@ -45,6 +52,13 @@ def read_counts(tx: Connection, table: Table, study: int, strata: int, kinds: in
     for _, cell, kind, count in tx.execute(_reading(table), {"study": study}):
         counts[cell, kind] = count
     return counts.reshape(-1, 4, kinds)
+
+
+@cache
+def _putting(dialect: str, table: Table) -> Insert:
+    insert = upsert(dialect, table)
+    rest = {each.name: insert.excluded[each.name] for each in table.c if not each.primary_key}
+    return insert.on_conflict_do_update(index_elements=table.primary_key, set_=rest)
 
 
 @cache

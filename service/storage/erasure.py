@@ -1,51 +1,46 @@
 """Taking people out of the tables that otherwise only grow."""
 
-from collections import Counter
 from collections.abc import Callable, Collection
 
-import numpy as np
 from sqlalchemy import Connection, select
 
-from service.storage import bulk, ledger, people, tables
-from service.storage.ledger import Entry
-from service.storage.samples import Sample
+from core.tables import Ints
+from migrations import file_marks
+from service.storage import blocks, bulk, findings, ledger, people, tables
 
 
-def delete_samples(tx: Connection, study: int, gone: list[Sample], entries: list[Entry]) -> None:
-    """With their ledger `entries`. The stock and the orders must then be counted again."""
-    for table in (tables.samples, tables.ledger, tables.picks, tables.sample_events):
-        for piece in bulk.pieces(each.sample_id for each in gone):
+def delete_people(
+    tx: Connection, study: int, index: people.Index, who: Ints, ids: Collection[str]
+) -> None:
+    """The running sums must be counted again."""
+    _delete_unattributed_marks(tx, study, ids)
+    by_id = tables.samples, tables.ledger, tables.picks, tables.sample_events, tables.file_rows
+    for table in by_id:
+        for piece in bulk.pieces(ids):
             tx.execute(table.delete().where(table.c.study == study, table.c.sample_id.in_(piece)))
-    fewer, tallies = Counter[tuple[int, int]](), tables.tallies
-    fewer.subtract(ledger.changes(entries))
-    bulk.add_counts(tx, tallies, study, fewer)
-    tx.execute(tallies.delete().where(tallies.c.study == study, tallies.c["count"] == 0))
-
-
-def sources(tx: Connection, study: int) -> set[tuple[str, str | None]]:
-    """The digest of each lab file that added to the ledger, with each reason that it gave."""
-    c = tables.ledger.c
-    query = select(c.source, c.reason).where(c.study == study, c.source.is_not(None)).distinct()
-    return {(source, reason) for source, reason in tx.execute(query)}
-
-
-def delete_file_marks(tx: Connection, study: int, marks: Collection[str]) -> None:
-    table = tables.file_rows
-    for piece in bulk.pieces(marks):
-        tx.execute(table.delete().where(table.c.study == study, table.c.mark.in_(piece)))
-
-
-def delete_kept_files(tx: Connection, study: int) -> None:
+    people.forget(tx, study, index, who)
+    blocks.erase(tx, study, who)
+    findings.clear(tx, study)
     tx.execute(tables.kept_files.delete().where(tables.kept_files.c.study == study))
 
 
-def delete_probabilities(tx: Connection, study: int, wave: int, places: list[int]) -> None:
-    """Those of a wave that was drawn by cell say nothing of any one person."""
-    table = tables.wave_chances
-    own = table.c.study == study, table.c.wave == wave, ~table.c.by_cell
-    if (data := tx.scalar(select(table.c.data).where(*own))) is not None:
-        rest = people.packed(np.delete(people.unpacked(data), places))
-        tx.execute(table.update().where(*own), {"data": rest})
+def _delete_unattributed_marks(tx: Connection, study: int, ids: Collection[str]) -> None:
+    """A mark is a hash, so this tries all that each of the study's files can have said of them."""
+    table, c = tables.file_rows, tables.ledger.c
+    own = table.c.study == study, table.c.sample_id.is_(None)
+    if not (marks := set(tx.scalars(select(table.c.mark).where(*own)))):
+        return
+    query = select(c.source, c.reason).where(c.study == study, c.source.is_not(None)).distinct()
+    sources, history = tx.execute(query).all(), ledger.of_samples(tx, study, ids)
+    possible = (
+        mark
+        for sample_id, entries in history.items()
+        for value in {None, tables.FAILED, *(each.measure or each.level for each in entries)}
+        for source, reason in sources
+        for mark in file_marks.possible(source, sample_id, value, reason)
+    )
+    for piece in bulk.pieces(marks.intersection(possible)):
+        tx.execute(table.delete().where(*own, table.c.mark.in_(piece)))
 
 
 def rewrite_reasons(tx: Connection, study: int, rewrite: Callable[[str], str]) -> None:

@@ -1,6 +1,6 @@
 """Marks of what each lab file has said, so that one sent again undoes nothing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from sqlalchemy import Connection, select
 
@@ -17,9 +17,10 @@ def known(tx: Connection, study: int, marks: Iterable[str]) -> set[str]:
     }
 
 
-def add(tx: Connection, study: int, marks: set[str]) -> None:
+def add(tx: Connection, study: int, marks: Mapping[str, str | None]) -> None:
+    """Each with the sample that it is about, if that is known."""
     if marks:
-        bulk.load_rows(tx, file_rows, ((study, mark) for mark in sorted(marks)))
+        bulk.load_rows(tx, file_rows, ((study, *each) for each in sorted(marks.items())))
 
 
 def every(tx: Connection, study: int) -> list[str]:

@@ -1,17 +1,18 @@
 """The ledger, which only a withdrawal takes from, and the tallies that change with it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from core.cells import OUTSIDE, group_of, stratum_of
 from core.tables import Floats
-from service.storage import bulk
-from service.storage.tables import FAILED, ledger, tallies
+from service.storage import blocks, bulk
+from service.storage.studies import StudyRow
+from service.storage.tables import FAILED, ledger, samples, tallies, undrawn_tallies
 
 Kind = Literal["result", "correction", "retest", "retraction", "withdrawal"]
 
@@ -47,7 +48,11 @@ class Entry(NamedTuple):
         return Reading(self.level, self.measure)
 
 
-_ENTRIES = select(*list(ledger.c)[1:]).where(ledger.c.study == bindparam("study"))
+_WITH_PERSON = ledger.outerjoin(
+    samples, (samples.c.study == ledger.c.study) & (samples.c.sample_id == ledger.c.sample_id)
+)
+_ENTRIES = select(*list(ledger.c)[1:], samples.c.person).select_from(_WITH_PERSON)
+_ENTRIES = _ENTRIES.where(ledger.c.study == bindparam("study"))
 _OF_SAMPLES = _ENTRIES.where(ledger.c.sample_id.in_(bindparam("ids", expanding=True)))
 _LAST = (
     select(ledger.c.number, ledger.c.batch)
@@ -98,15 +103,26 @@ def fewest_people(tallies: Floats) -> Floats:
     return np.asarray(np.maximum(tallies[..., :FAILED].sum(axis=-1), tallies[..., FAILED]))
 
 
-def append(tx: Connection, study: int, entries: list[Entry]) -> None:
+def append(tx: Connection, study: StudyRow, entries: list[Entry]) -> None:
     for piece in bulk.pieces(entries):
-        tx.execute(_INSERT, [dict(zip(_COLUMNS, (study, *e), strict=True)) for e in piece])
-    bulk.add_counts(tx, tallies, study, changes(entries))
+        rows = [dict(zip(_COLUMNS, (study.key, *each), strict=True)) for each in piece]
+        for row in (row for row in rows if study.has_roster and row["sample_id"]):
+            row["cell"] = None
+        tx.execute(_INSERT, rows)
+    tally(tx, study.key, entries)
 
 
-def read_tallies(tx: Connection, study: int, strata: int, levels: int) -> Floats:
+def tally(tx: Connection, study: int, entries: list[Entry], sign: int = 1) -> None:
+    for table, own in ((tallies, entries), (undrawn_tallies, [e for e in entries if e.undrawn])):
+        bulk.add_counts(tx, table, study, {key: sign * n for key, n in changes(own).items()})
+
+
+def read_tallies(
+    tx: Connection, study: int, strata: int, levels: int, undrawn: bool = False
+) -> Floats:
     """Results by level, with the failed tests last, so that FAILED indexes them."""
-    return bulk.read_counts(tx, tallies, study, strata, levels + 1)[:-1]
+    table = undrawn_tallies if undrawn else tallies
+    return bulk.read_counts(tx, table, study, strata, levels + 1)[:-1]
 
 
 def count_by_cell(tx: Connection, study: int, level: int | None = None) -> Counter[int]:
@@ -117,37 +133,21 @@ def count_by_cell(tx: Connection, study: int, level: int | None = None) -> Count
     return found
 
 
-def regroup(tx: Connection, study: int, cells: Mapping[str, int]) -> None:
-    """Put these samples' entries in new cells."""
-    before = [entry for own in of_samples(tx, study, cells).values() for entry in own]
-    if not before:
-        return
-    after = [entry._replace(cell=cells[str(entry.sample_id)]) for entry in before]
-    own = ledger.c.study == study, ledger.c.number == bindparam("entry")
-    tx.execute(ledger.update().where(*own), [{"entry": e.number, "cell": e.cell} for e in after])
-    moved = changes(after)
-    moved.subtract(changes(before))
-    bulk.add_counts(tx, tallies, study, moved)
-    tx.execute(tallies.delete().where(tallies.c.study == study, tallies.c["count"] == 0))
-
-
 def last(tx: Connection, study: int) -> tuple[int, int]:
     """The latest entry's number and batch; zeros if there is none."""
     number, batch = tx.execute(_LAST, {"study": study}).first() or (0, 0)
     return number, batch
 
 
-def entries(
-    tx: Connection, study: int, after: int = 0, limit: int | None = None
-) -> Iterator[Entry]:
+def entries(tx: Connection, study: int, after: int = 0, limit: int | None = None) -> list[Entry]:
     query = _ENTRIES.where(ledger.c.number > after).order_by(ledger.c.number).limit(limit)
-    return (Entry(*row) for row in tx.execute(query, {"study": study}))
+    return _entries(tx, study, tx.execute(query, {"study": study}).all())
 
 
 def pages(tx: Connection, study: int) -> Iterator[list[Entry]]:
     """The whole ledger, in runs that are short enough to hold."""
     after = 0
-    while page := list(entries(tx, study, after, 5000)):
+    while page := entries(tx, study, after, 5000):
         yield page
         after = page[-1].number
 
@@ -156,26 +156,46 @@ def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[st
     """Each sample's entries, oldest first."""
     found = defaultdict(list)
     for piece in bulk.pieces(ids):
-        rows = tx.execute(_OF_SAMPLES, {"study": study, "ids": piece})
-        for row in sorted(rows, key=lambda row: row.number):
-            found[row.sample_id].append(Entry(*row))
+        rows = tx.execute(_OF_SAMPLES, {"study": study, "ids": piece}).all()
+        for entry in sorted(_entries(tx, study, rows)):
+            found[str(entry.sample_id)].append(entry)
     return found
 
 
 def unnamed(tx: Connection, study: int) -> Counter[tuple[int, int]]:
     """The tallies of the results that came without a sample id."""
     rows = tx.execute(_ENTRIES.where(ledger.c.sample_id.is_(None)), {"study": study})
-    return changes(Entry(*row) for row in rows)
+    return changes(_entries(tx, study, rows.all()))
 
 
 def batches(tx: Connection, study: int, through: int) -> list[Entry]:
     """The ledger up to a batch, with each batch's like entries summed into one."""
     c = ledger.c
-    alike = c.batch, c.at, c.kind, c.cell, c.level, c.previous, c.undrawn
-    query = select(*alike, func.sum(c["count"])).where(c.study == study, c.batch <= through)
-    return [
-        Entry(0, batch, at, "", None, kind, None, cell, level, previous, int(tests), None, undrawn)
-        for batch, at, kind, cell, level, previous, undrawn, tests in tx.execute(
-            query.group_by(*alike).order_by(c.batch, c.at)
+    alike = c.batch, c.at, c.kind, c.cell, c.level, c.previous, c.undrawn, samples.c.person
+    query = select(func.sum(c["count"]), *alike).select_from(_WITH_PERSON)
+    query = query.where(c.study == study, c.batch <= through).group_by(*alike)
+    rows = [
+        (0, batch, at, "", None, kind, None, cell, level, previous, int(tests), None, *rest)
+        for tests, batch, at, kind, cell, level, previous, *rest in tx.execute(
+            query.order_by(c.batch, c.at)
         )
+    ]
+    return _entries(tx, study, rows)
+
+
+def dates(tx: Connection, study: int, wanted: Collection[int]) -> list[tuple[int, datetime]]:
+    """When each of these batches came, if anything is left of it."""
+    c = ledger.c
+    query = select(c.batch, func.min(c.at)).where(c.study == study, c.batch.in_(list(wanted)))
+    return [(batch, at) for batch, at in tx.execute(query.group_by(c.batch).order_by(c.batch))]
+
+
+def _entries(tx: Connection, study: int, rows: Sequence[Sequence[Any]]) -> list[Entry]:
+    """Each row ends with its person, if it has one. Their cell is today's roster's."""
+    persons = [row[-1] for row in rows if row[-1] is not None]
+    cells = iter(blocks.at(tx, study, blocks.ROSTER, "cell", persons).tolist())
+    found = [Entry(*row[:-1]) for row in rows]
+    return [
+        entry if row[-1] is None else entry._replace(cell=next(cells))
+        for entry, row in zip(found, rows, strict=True)
     ]

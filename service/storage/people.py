@@ -1,92 +1,167 @@
-"""What a study of people keeps beside its samples: whole columns, compressed, in one order."""
+"""Who is in a study. A person gets an index on joining, and keeps it whatever rosters follow.
 
-import zlib
-from collections.abc import Iterator, Sequence
-from typing import Any
+They are known by their rank, a keyed hash of their id. Ids that differ only in letter case share a
+rank, and are then told apart as written. The id of someone who has left the roster is kept only
+if it is needed for that, or if anything has befallen their sample.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
+from itertools import repeat
+from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
-from core.cohort.columns import Covariate
-from core.tables import Floats, Ints
-from service.storage import bulk
-from service.storage.tables import covariates, findings, people, wave_chances
+from core.cells import in_order
+from core.tables import Bools, Ints, inverse
+from service.storage import blocks, bulk
+from service.storage.tables import people
+
+Ids = Sequence[str] | NDArray[Any]
+
+_ERASED = 0
+_NAMED = select(people.c.sample_id, people.c.person).where(people.c.study == bindparam("study"))
+_BY_RANK = _NAMED.where(people.c.rank.in_(bindparam("ranks", expanding=True)))
+_RUN = 50_000
 
 
-def add(
-    tx: Connection, study: int, ranks: Ints, twins: dict[str, int], columns: Sequence[bytes]
-) -> None:
-    """`columns` are already `packed`, which takes too long to do inside a write."""
-    tx.execute(
-        people.insert(), {"study": study, "ranks": ranks.astype("<i8").tobytes(), "twins": twins}
+def ranks(seed: str, ids: Iterable[str], purpose: bytes = b"draw") -> NDArray[np.int64]:
+    """A random order that depends only on the seed and each id, in any letter case.
+
+    Stored rosters are keyed by this hash, so it can never change.
+    """
+    fresh = blake2b(key=blake2b(seed.encode()).digest(), person=purpose, digest_size=8).copy
+    digests = bytearray()
+    for sample_id in ids:
+        hasher = fresh()
+        hasher.update(folded(sample_id).encode())
+        digests += hasher.digest()
+    return np.frombuffer(digests, ">i8").astype(np.int64)
+
+
+def folded(sample_id: str) -> str:
+    return normalize("NFC", sample_id.casefold())
+
+
+def repeated(ranks: Ints) -> Ints:
+    in_turn = np.sort(ranks, kind="stable")
+    return np.setdiff1d(in_turn[1:][in_turn[1:] == in_turn[:-1]], [_ERASED])
+
+
+@dataclass(frozen=True)
+class Index:
+    """Each person's rank. Those with one of the `shared` ranks go by their ids, in `tied`."""
+
+    ranks: Ints
+    shared: Ints
+    tied: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, tx: Connection, study: int, shared: Collection[int] = ()) -> Self:
+        """`shared` are ranks that newcomers are about to share."""
+        ranks = blocks.array(tx, study, blocks.PEOPLE, "rank")
+        both = np.union1d(repeated(ranks), np.fromiter(shared, np.int64))
+        return cls(ranks, both, with_ranks(tx, study, both.tolist()))
+
+    @classmethod
+    def empty(cls, shared: Ints) -> Self:
+        return cls(np.zeros(0, np.int64), shared)
+
+    def __len__(self) -> int:
+        return len(self.ranks)
+
+    @cached_property
+    def order(self) -> Ints:
+        """Everyone, in the random order that waves by group draw in. The index plays no part."""
+        order = np.argsort(self.ranks, kind="stable")
+        if self.tied:
+            names = {person: sample_id for sample_id, person in self.tied.items()}
+            at = np.flatnonzero(np.isin(self.ranks[order], self.shared))
+            order[at] = sorted(order[at].tolist(), key=lambda p: (self.ranks[p], names.get(p, "")))
+        return order
+
+    def listed(self, cell: Ints) -> Ints:
+        """A roster's people, in the order that the models need: by cell, and then at random."""
+        own = self.order[cell[self.order] >= 0]
+        return own[in_order(cell[own])]
+
+    def find(self, ids: Ids, ranks: Ints) -> Ints:
+        """Each one's index, or −1."""
+        found = np.full(len(ranks), -1)
+        # In order of rank, which spares the processor's cache.
+        for rows in _runs(np.argsort(ranks)) if len(self) else ():
+            at = np.searchsorted(self.ranks, ranks[rows], sorter=self.order)
+            nearest = self.order[at.clip(max=len(self) - 1)]
+            found[rows] = np.where(self.ranks[nearest] == ranks[rows], nearest, -1)
+        for row in np.flatnonzero(np.isin(ranks, self.shared)).tolist():
+            found[row] = self.tied.get(ids[row], -1)
+        return found
+
+    def joined(self, ids: Ids, ranks: Ints) -> tuple["Index", Ints]:
+        """With a roster's newcomers; and each person's row in that roster, or −1."""
+        found = self.find(ids, ranks)
+        new = np.flatnonzero(found < 0)
+        new = new[np.argsort(ranks[new])]
+        found[new] = np.arange(len(self), len(self) + len(new))
+        sharing = np.flatnonzero(np.isin(ranks, self.shared)).tolist()
+        tied = {str(ids[row]): int(found[row]) for row in sharing}
+        index = Index(np.r_[self.ranks, ranks[new]], self.shared, self.tied | tied)
+        return index, inverse(found, len(index))
+
+
+def with_ranks(tx: Connection, study: int, wanted: Iterable[int]) -> dict[str, int]:
+    """The index of each id that has one of these ranks."""
+    queries = ({"study": study, "ranks": piece} for piece in bulk.pieces(wanted))
+    return {name: person for query in queries for name, person in tx.execute(_BY_RANK, query)}
+
+
+def everyone(tx: Connection, study: int) -> Iterator[tuple[tuple[str, ...], Ints]]:
+    """The stored ids and their indices, a run at a time, in order of rank."""
+    query = _NAMED.order_by(people.c.rank, people.c.sample_id)
+    for run in tx.execute(query, {"study": study}).partitions(500):
+        ids, persons = zip(*run, strict=True)
+        yield ids, np.array(persons)
+
+
+def spelled(tx: Connection, study: int, ids: NDArray[Any], rows: Ints) -> tuple[Bools, Bools]:
+    """Who has a stored id, and whose is as a roster has it. `rows` are as `joined` gives them."""
+    named, alike = np.zeros((2, len(rows)), dtype=np.bool_)
+    for stored, persons in everyone(tx, study):
+        named[persons] = True
+        alike[persons] = (rows[persons] >= 0) & (ids[rows[persons]] == np.array(stored, ids.dtype))
+    return named, alike
+
+
+def add(tx: Connection, study: int, index: Index, who: Ints, ids: NDArray[Any], rows: Ints) -> None:
+    """Store the ids of those `who` are at these `rows` of a roster."""
+    runs = (
+        zip(repeat(study), index.ranks[run].tolist(), ids[rows[run]].tolist(), run.tolist())
+        for run in _runs(who)
     )
-    for position, data in enumerate(columns):
-        tx.execute(covariates.insert(), {"study": study, "position": position, "data": data})
+    bulk.load_rows(tx, people, (row for run in runs for row in run))
+    if tx.dialect.name == "postgresql" and len(who) > 5000:
+        # Without fresh statistics the planner reads a whole roster to find a few ids.
+        tx.exec_driver_sql("ANALYZE (SKIP_LOCKED) people")
+
+
+def forget(tx: Connection, study: int, index: Index, who: Ints) -> None:
+    """Their ids."""
+    c = people.c
+    own = c.study == study, c.rank == bindparam("at"), c.person == bindparam("who")
+    for run in _runs(who):
+        pairs = zip(index.ranks[run].tolist(), run.tolist(), strict=True)
+        tx.execute(people.delete().where(*own), [{"at": rank, "who": p} for rank, p in pairs])
 
 
 def clear(tx: Connection, study: int) -> None:
-    for table in (people, covariates, findings):
-        tx.execute(table.delete().where(table.c.study == study))
+    """All of the ids."""
+    tx.execute(people.delete().where(people.c.study == study))
 
 
-def read_order(tx: Connection, study: int) -> tuple[Ints, dict[str, int]]:
-    """Each person's rank, and the places of those whose rank another shares."""
-    row = tx.execute(select(people).where(people.c.study == study)).one()
-    return np.frombuffer(row.ranks, "<i8").astype(np.int64, copy=False), row.twins
-
-
-def read_columns(tx: Connection, study: int) -> list[bytes]:
-    query = select(covariates.c.data).where(covariates.c.study == study)
-    return list(tx.scalars(query.order_by(covariates.c.position)))
-
-
-def unpack(described: dict[str, Any], columns: Sequence[bytes]) -> Iterator[Covariate]:
-    for each, data in zip(described.get("columns", []), columns, strict=False):
-        yield Covariate(**each, values=unpacked(data))
-
-
-def unpack_extras(described: dict[str, Any], columns: Sequence[bytes]) -> dict[Any, Floats]:
-    """These follow the covariates."""
-    rest = columns[len(described.get("columns", [])) :]
-    return dict(zip(described.get("extras", []), map(unpacked, rest), strict=True))
-
-
-def add_chances(tx: Connection, study: int, wave: int, by_cell: bool, data: bytes) -> None:
-    row = {"study": study, "wave": wave, "by_cell": by_cell, "data": data}
-    tx.execute(wave_chances.insert(), row)
-
-
-def read_chances(tx: Connection, study: int) -> dict[int, tuple[bool, bytes]]:
-    """By wave: whether the chances are by cell rather than by person, and the packed chances."""
-    rows = tx.execute(select(wave_chances).where(wave_chances.c.study == study))
-    return {row.wave: (row.by_cell, row.data) for row in rows}
-
-
-def chances_of(tx: Connection, study: int, wave: int) -> tuple[bool, bytes]:
-    own = wave_chances.c.study == study, wave_chances.c.wave == wave
-    row = tx.execute(select(wave_chances).where(*own)).one()
-    return row.by_cell, row.data
-
-
-def recall(tx: Connection, study: int, question: str, basis: str) -> str | None:
-    mine = findings.c.study == study, findings.c.question == question, findings.c.basis == basis
-    answer: str | None = tx.scalar(select(findings.c.answer).where(*mine))
-    return answer
-
-
-def remember(tx: Connection, study: int, question: str, basis: str, answer: str) -> None:
-    """Only the latest answer to each question is kept."""
-    new = {"basis": basis, "answer": answer}
-    insert = bulk.upsert(tx.dialect.name, findings).values(study=study, question=question, **new)
-    tx.execute(insert.on_conflict_do_update(index_elements=findings.primary_key, set_=new))
-
-
-def packed(values: NDArray[Any]) -> bytes:
-    """Like bytes of the numbers go together, which compresses better and faster."""
-    return zlib.compress(values.astype("<f8").ravel().view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
-
-
-def unpacked(data: bytes) -> Floats:
-    planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(8, -1)
-    return np.ascontiguousarray(planes.T).view("<f8").ravel().astype(np.float64, copy=False)
+def _runs(values: Ints) -> Iterator[Ints]:
+    return (values[at : at + _RUN] for at in range(0, len(values), _RUN))

@@ -1,125 +1,96 @@
-"""A roster's samples. Every change of state goes through `move`, which keeps the counts in step."""
+"""What has become of a roster's samples. `core.sampling.record.State` has the rules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from enum import IntEnum
-from hashlib import blake2b
-from itertools import chain, repeat
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import Connection, bindparam, or_, select
+from sqlalchemy import Connection, bindparam, select
 
-from core.sampling.record import Kind
-from core.tables import Floats
-from service.storage import bulk, sample_events, waves
+from core.sampling.record import Event, Kind, State, Status
+from core.tables import Floats, Ints
+from service.storage import blocks, bulk, people, sample_events, waves
 from service.storage.studies import StudyRow
-from service.storage.tables import ledger, samples, stock
 from service.storage.tables import sample_events as events_table
+from service.storage.tables import samples, stock
 
 
-class State(IntEnum):
-    FREE = 0
-    UNAVAILABLE = 1
-    ORDERED = 2
-    REPORTED = 3
-    UNDRAWN = 4  # has a result, though no wave drew it
-    KNOWN = 5  # its result came with the roster
+class SampleRow(NamedTuple):
+    """With the `cell` that the roster gives it."""
 
-
-class Sample(NamedTuple):
-    rank: int
-    sample_id: str
     cell: int
-    state: int
-    wave: int | None  # the last wave that drew it
+    sample_id: str
+    person: int
+    state: int = Status.FREE
+    wave: int | None = None  # the last wave that drew it
     unavailable: bool = False  # outlasts a result, in case that is retracted
 
-    def after(self, event: Kind) -> State:
-        """The rule for a stored sample's state, which an import is held to as well.
 
-        `core.people.record.State` replays the same events for the statistics.
-        """
-        match event:
-            case "answered" if self.wave:
-                return State.REPORTED
-            case "answered" if self.state != State.KNOWN:
-                return State.UNDRAWN
-            case "retracted" if self.unavailable:
-                return State.UNAVAILABLE
-            case "retracted":
-                return State.ORDERED if self.wave else State.FREE
-            case "cancelled" if self.state == State.ORDERED:
-                return State.FREE
-            case "unavailable" if self.state in (State.FREE, State.ORDERED):
-                return State.UNAVAILABLE
-            case "available" if self.state == State.UNAVAILABLE:
-                return State.FREE
-        return State(self.state)
+_TOUCHED = select(*list(samples.c)[1:]).where(samples.c.study == bindparam("study"))
+_BY_ID = _TOUCHED.where(samples.c.sample_id.in_(bindparam("ids", expanding=True)))
 
 
-_SAMPLES = select(*list(samples.c)[1:]).where(samples.c.study == bindparam("study"))
-_BY_RANK = _SAMPLES.where(samples.c.rank.in_(bindparam("ranks", expanding=True)))
-_NEXT_FREE = (
-    _SAMPLES.where(samples.c.state == State.FREE.value, samples.c.cell == bindparam("cell"))
-    .order_by(samples.c.rank, samples.c.sample_id)
-    .limit(bindparam("size"))
-)
-_MOVE = samples.update().where(
-    samples.c.study == bindparam("in_study"),
-    samples.c.rank == bindparam("at_rank"),
-    samples.c.sample_id == bindparam("with_id"),
-)
+def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, SampleRow]:
+    """The samples with these ids, or failing that, the one that differs only in letter case."""
+    wanted, alike = list(set(ids)), defaultdict(list)
+    named = people.with_ranks(tx, study.key, set(people.ranks(study.seed, wanted).tolist()))
+    for sample_id in named:
+        alike[people.folded(sample_id)].append(sample_id)
+    rows, found = _rows(tx, study.key, named), {}
+    for sample_id in wanted:
+        candidates = alike[people.folded(sample_id)]
+        if sample := rows.get(candidates[0] if len(candidates) == 1 else sample_id):
+            found[sample_id] = sample
+    return found
 
 
-def ranks(seed: str, ids: Iterable[str], purpose: bytes = b"draw") -> NDArray[np.int64]:
-    """A random order that depends only on the seed and each id, in any letter case.
-
-    Stored rosters are keyed by this hash, so it can never change.
-    """
-    fresh = blake2b(key=blake2b(seed.encode()).digest(), person=purpose, digest_size=8).copy
-    digests = bytearray()
-    for sample_id in ids:
-        hasher = fresh()
-        hasher.update(folded(sample_id).encode())
-        digests += hasher.digest()
-    return np.frombuffer(digests, ">i8").astype(np.int64)
+def of_people(tx: Connection, study: int, who: Ints) -> list[SampleRow]:
+    """In this order."""
+    ranks = blocks.at(tx, study, blocks.PEOPLE, "rank", who)
+    rows = _rows(tx, study, people.with_ranks(tx, study, set(ranks.tolist())))
+    by_person = {each.person: each for each in rows.values()}
+    return [by_person[person] for person in who.tolist()]
 
 
-def folded(sample_id: str) -> str:
-    return normalize("NFC", sample_id.casefold())
+def _rows(tx: Connection, study: int, named: dict[str, int]) -> dict[str, SampleRow]:
+    """Without anyone who has left the roster untouched."""
+    stored = {row.sample_id: row for row in _stored(tx, study, named)}
+    found = _with_cells(tx, study, [stored.get(name) or (name, at) for name, at in named.items()])
+    return {each.sample_id: each for each in found if each.cell >= 0 or each.sample_id in stored}
 
 
-def replace_all(
-    tx: Connection,
-    study: int,
-    ids: NDArray[Any],
-    rank: NDArray[np.int64],
-    cells: NDArray[Any],
-    states: NDArray[Any],
-    unavailable: NDArray[np.bool_],
-    drawn_in: NDArray[Any] | None = None,
-) -> None:
-    def rows() -> Iterator[tuple[Any, ...]]:
-        order = np.argsort(rank)
-        for part in np.array_split(order, len(order) // 50_000 + 1):
-            columns = [column[part].tolist() for column in (rank, ids, cells, states)]
-            wave = repeat(None) if drawn_in is None else drawn_in[part].tolist()
-            # As numbers, which the SQLite driver binds much faster than bools.
-            marked = unavailable[part].astype(np.int8).tolist()
-            yield from zip(repeat(study), *columns, wave, marked, strict=False)
+def touched(tx: Connection, study: int, ids: Iterable[str] | None = None) -> list[SampleRow]:
+    """Those that anything has befallen, of all or of some."""
+    rows = tx.execute(_TOUCHED, {"study": study}).all() if ids is None else _stored(tx, study, ids)
+    return _with_cells(tx, study, rows)
 
-    for table in (samples, stock):
-        tx.execute(table.delete().where(table.c.study == study))
-    bulk.load_rows(tx, samples, rows())
-    if tx.dialect.name == "postgresql" and len(ids) > 5000:
-        # Without fresh statistics the planner sorts a whole group to draw a few samples.
-        tx.exec_driver_sql("ANALYZE (SKIP_LOCKED) samples")
-    kinds, counts = np.unique(cells.astype(np.int64) * len(State) + states, return_counts=True)
-    found = zip(kinds.tolist(), counts.tolist(), strict=True)
-    bulk.add_counts(tx, stock, study, {divmod(kind, len(State)): n for kind, n in found})
+
+def at_lab(tx: Connection, study: int, wave: int) -> list[SampleRow]:
+    query = _TOUCHED.where(samples.c.state == Status.ORDERED.value, samples.c.wave == wave)
+    return _with_cells(tx, study, tx.execute(query, {"study": study}).all())
+
+
+def taken(tx: Connection, study: int) -> Ints:
+    """The people who are not free."""
+    own = samples.c.study == study, samples.c.state != Status.FREE.value
+    return np.fromiter(tx.scalars(select(samples.c.person).where(*own)), np.int64)
+
+
+def _stored(tx: Connection, study: int, ids: Iterable[str]) -> list[Any]:
+    queries = ({"study": study, "ids": piece} for piece in bulk.pieces(ids))
+    return [row for query in queries for row in tx.execute(_BY_ID, query)]
+
+
+def _with_cells(tx: Connection, study: int, rows: Sequence[Sequence[Any]]) -> list[SampleRow]:
+    cells = blocks.at(tx, study, blocks.ROSTER, "cell", [row[1] for row in rows])
+    return [SampleRow(cell, *row) for cell, row in zip(cells.tolist(), rows, strict=True)]
+
+
+def load(tx: Connection, study: int, rows: Iterable[SampleRow]) -> None:
+    """Samples as a first roster or an export has them."""
+    for piece in bulk.pieces(rows, 50_000):
+        bulk.load_rows(tx, samples, ((study, *each[1:]) for each in piece))
+        bulk.add_counts(tx, stock, study, stock_of(piece))
 
 
 def clear(tx: Connection, study: int) -> None:
@@ -127,115 +98,53 @@ def clear(tx: Connection, study: int) -> None:
         tx.execute(table.delete().where(table.c.study == study))
 
 
-def find(tx: Connection, study: StudyRow, ids: Iterable[str]) -> dict[str, Sample]:
-    """The samples with these ids, or failing that, the one that differs only in letter case."""
-    wanted = list(set(ids))
-    alike = defaultdict(list)
-    for sample in with_ranks(tx, study.key, set(ranks(study.seed, wanted).tolist())):
-        alike[folded(sample.sample_id)].append(sample)
-    found = {}
-    for sample_id in wanted:
-        candidates = alike[folded(sample_id)]
-        if len(candidates) > 1:
-            candidates = [sample for sample in candidates if sample.sample_id == sample_id]
-        if candidates:
-            found[sample_id] = candidates[0]
-    return found
-
-
-def with_ranks(tx: Connection, study: int, wanted: set[int]) -> list[Sample]:
-    queries = ({"study": study, "ranks": piece} for piece in bulk.pieces(wanted))
-    return [Sample(*row) for query in queries for row in tx.execute(_BY_RANK, query)]
-
-
-def unavailable_ids(tx: Connection, study: int) -> list[str]:
-    # None of them is free, and saying so lets the index skip most of the roster.
-    marked = samples.c.state > State.FREE.value, samples.c.unavailable
-    return list(tx.scalars(select(samples.c.sample_id).where(samples.c.study == study, *marked)))
-
-
-def next_free(tx: Connection, study: int, cell: int, size: int) -> list[Sample]:
-    rows = tx.execute(_NEXT_FREE, {"study": study, "cell": cell, "size": size})
-    return [Sample(*row) for row in rows]
-
-
-def at_lab(tx: Connection, study: int, wave: int) -> list[Sample]:
-    query = _SAMPLES.where(samples.c.state == State.ORDERED.value, samples.c.wave == wave)
-    return [Sample(*row) for row in tx.execute(query, {"study": study})]
-
-
-def release(tx: Connection, study: int, waiting: list[Sample]) -> None:
-    """Cancel the tests of samples that are at the lab."""
-    move(tx, study, [(each, each.after("cancelled")) for each in waiting])
-    sample_events.record(tx, study, "cancelled", (each.sample_id for each in waiting))
-
-
-def touched(tx: Connection, study: int) -> list[Sample]:
-    """Those that anything has befallen."""
-    c = samples.c
-    named = (select(t.c.sample_id).where(t.c.study == study) for t in (ledger, events_table))
-    query = _SAMPLES.where(
-        or_(c.state > State.FREE.value, c.wave.is_not(None), *map(c.sample_id.in_, named))
-    )
-    return [Sample(*row) for row in tx.execute(query, {"study": study})]
-
-
-def in_cohort(tx: Connection, study: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Everyone's cell and rank, by rank."""
-    c = samples.c
-    query = select(c.cell, c.rank).where(c.study == study, c.cell >= 0)
-    rows = tx.execute(query.order_by(c.rank))
-    cells, ranks = np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2).T
-    return cells, ranks
-
-
-def everyone(tx: Connection, study: int) -> Iterator[Sample]:
-    query = _SAMPLES.where(samples.c.cell >= 0).order_by(samples.c.rank, samples.c.sample_id)
-    return (Sample(*row) for row in tx.execute(query, {"study": study}))
-
-
-def outside(tx: Connection, study: int) -> list[Sample]:
-    """Those who are no longer in the cohort."""
-    query = _SAMPLES.where(samples.c.cell < 0).order_by(samples.c.rank, samples.c.sample_id)
-    return [Sample(*row) for row in tx.execute(query, {"study": study})]
+def stock_of(rows: Iterable[SampleRow]) -> Counter[tuple[int, int]]:
+    return Counter((each.cell, int(each.state)) for each in rows if each.state != Status.FREE)
 
 
 def read_stock(tx: Connection, study: int, strata: int) -> Floats:
-    """Samples in each group, by state. The last stratum is outside the cohort."""
-    return bulk.read_counts(tx, stock, study, strata, len(State))
+    """Each group's samples by status, the free not counted. The last stratum is outside."""
+    return bulk.read_counts(tx, stock, study, strata, len(Status))
 
 
-def set_unavailable(tx: Connection, study: int, chosen: list[Sample], unavailable: bool) -> None:
-    if chosen:
-        tx.execute(_MOVE, [{**_where(study, each), "unavailable": unavailable} for each in chosen])
-    event: sample_events.Kind = "unavailable" if unavailable else "available"
-    move(tx, study, [(sample, sample.after(event)) for sample in chosen])
-    sample_events.record(tx, study, event, (sample.sample_id for sample in chosen))
+def state_of(rows: Sequence[SampleRow]) -> State:
+    return State.resumed(
+        np.array([each.state for each in rows], dtype=np.int64),
+        np.array([each.wave or 0 for each in rows], dtype=np.int64),
+        np.array([each.unavailable for each in rows], dtype=np.bool_),
+    )
 
 
-def _where(study: int, sample: Sample) -> dict[str, Any]:
-    return {"in_study": study, "at_rank": sample.rank, "with_id": sample.sample_id}
+def draw(tx: Connection, study: int, rows: Sequence[SampleRow], wave: int) -> None:
+    state = state_of(rows)
+    state.draw(wave, np.arange(len(rows)))
+    _store(tx, study, rows, state)
 
 
-def move(
-    tx: Connection, study: int, moves: Iterable[tuple[Sample, State]], wave: int | None = None
-) -> None:
-    """Change samples' states. `wave` is given when a new wave draws them."""
-    in_stock: Counter[tuple[int, int]] = Counter()
-    reported: Counter[tuple[int, int]] = Counter()
-    cancelled: Counter[tuple[int, int]] = Counter()
-    rows = []
-    for sample, state in moves:
-        if state == sample.state:
-            continue
-        for each, sign in ((sample.state, -1), (state.value, 1)):
-            in_stock[sample.cell, each] += sign
-            if sample.wave and not wave:
-                order = sample.wave, sample.cell
-                reported[order] += sign * (each == State.REPORTED)
-                cancelled[order] += sign * (each in (State.FREE, State.UNAVAILABLE))
-        rows.append({**_where(study, sample), "state": state.value, "wave": wave or sample.wave})
-    if rows:
-        tx.execute(_MOVE, rows)
-    bulk.add_counts(tx, stock, study, in_stock)
-    waves.adjust(tx, study, ((*order, reported[order], cancelled[order]) for order in reported))
+def apply(tx: Connection, study: int, rows: Sequence[SampleRow], kind: Kind) -> None:
+    """Let this befall them. It is recorded as an event, unless the ledger tells it."""
+    if not rows:
+        return
+    state, change = state_of(rows), defaultdict[tuple[int, int], list[int]](lambda: [0, 0])
+    state.apply(Event(kind, np.arange(len(rows)), 0))
+    for sign, then in ((-1, rows), (1, _store(tx, study, rows, state))):
+        for each in (each for each in then if each.wave):
+            own = change[each.wave or 0, each.cell]
+            own[0] += sign * (each.state == Status.REPORTED)
+            own[1] += sign * (each.state in (Status.FREE, Status.UNAVAILABLE))
+    waves.adjust(tx, study, ((*order, a, b) for order, (a, b) in change.items()))
+    if kind in ("cancelled", "unavailable", "available"):
+        sample_events.record(tx, study, kind, (each.sample_id for each in rows))
+
+
+def _store(tx: Connection, study: int, before: Sequence[SampleRow], now: State) -> list[SampleRow]:
+    facts = now.status.tolist(), now.wave.tolist(), now.unavailable.tolist()
+    after = [
+        SampleRow(each.cell, each.sample_id, each.person, status, wave or None, unavailable)
+        for each, status, wave, unavailable in zip(before, *facts, strict=True)
+    ]
+    bulk.put(tx, samples, ((study, *each[1:]) for each in after))
+    change = stock_of(after)
+    change.subtract(stock_of(before))
+    bulk.add_counts(tx, stock, study, change)
+    return after

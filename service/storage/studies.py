@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, exc, select
 
 from service.errors import Conflict
-from service.storage.tables import answers, samples, studies
+from service.storage.tables import answers, people, studies
 
 _BY_ID = select(studies).where(studies.c.id == bindparam("study_id"))
 _REVISE = (
@@ -27,17 +27,15 @@ class StudyRow:
     archived: bool
     has_roster: bool
     spec: dict[str, Any]
-    left_out: int | None = None
-    repeated: int | None = None
-    people: dict[str, Any] | None = None
-    outcome: dict[str, Any] | None = None
+    roster: dict[str, Any] | None = None
+    drawn_by_groups: bool = True
     revision: int = 0
 
 
 def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:
     """Every write to a study starts with `lock`, which holds its row by raising its revision."""
     row = tx.execute(_REVISE if lock else _BY_ID, {"study_id": study_id}).first()
-    return StudyRow(*row) if row else None
+    return StudyRow(**row._asdict()) if row else None
 
 
 def add(tx: Connection, **columns: Any) -> StudyRow:
@@ -60,10 +58,13 @@ def newest(
         query = query.where(studies.c.id == only)
     if before:
         query = query.where(studies.c.key < before)
-    return [StudyRow(*row) for row in tx.execute(query.order_by(studies.c.key.desc()).limit(limit))]
+    return [
+        StudyRow(**row._asdict())
+        for row in tx.execute(query.order_by(studies.c.key.desc()).limit(limit))
+    ]
 
 
 def remove(tx: Connection, study: StudyRow) -> None:
-    tx.execute(samples.delete().where(samples.c.study == study.key))
+    tx.execute(people.delete().where(people.c.study == study.key))
     tx.execute(answers.delete().where(answers.c.study_id == study.id))
     tx.execute(studies.delete().where(studies.c.key == study.key))

@@ -1,6 +1,8 @@
 """The schema. Only the migrations create it; a test holds the two equal.
 
-A `cell` is as in `core.cells`. A `level` is an index into the study's levels, or FAILED.
+A roster's people each have an index, `person`, for good. What is known of them is in `blocks`, and
+what became of their samples is by sample id. Only the running sums are by `cell` (`core.cells`).
+A `level` is an index into the study's levels, or FAILED.
 """
 
 from datetime import UTC, datetime
@@ -22,6 +24,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     false,
+    true,
 )
 
 FAILED = -1
@@ -71,12 +74,9 @@ studies = Table(
     Column("archived", Boolean, nullable=False),
     Column("has_roster", Boolean, nullable=False),
     Column("spec", JSON, nullable=False),
-    # A roster's rows that are not in the cohort, and those of them that only repeat one that is.
-    Column("left_out", Integer),
-    Column("repeated", Integer),
-    # For a study analysed person by person: its covariates' headings, and a digest of the roster.
-    Column("people", JSON(none_as_null=True)),
-    Column("outcome", JSON(none_as_null=True)),
+    Column("roster", JSON(none_as_null=True)),
+    # Whether today's groups tell each person's probability of having been drawn.
+    Column("drawn_by_groups", Boolean, nullable=False, server_default=true()),
     # Every write to the study raises it, so a stored answer is good for as long as it stands.
     Column("revision", BigInteger, nullable=False, server_default="0"),
     sqlite_autoincrement=True,
@@ -93,29 +93,38 @@ ledger = Table(
     Column("source", Text),
     Column("kind", Text, nullable=False),
     Column("sample_id", Text),
-    _integer("cell"),
+    # Null if the roster tells it.
+    Column("cell", Integer),
     _integer("level"),
     Column("previous", Integer),
     Column("count", BigInteger, nullable=False),
     Column("reason", Text),
     Column("undrawn", Boolean, nullable=False),
-    # A measure or a panel has the one level 0, and its value or pattern here.
+    # A result that has no level is counted under 0, and has its value or pattern here.
     Column("measure", Text),
     Column("previous_measure", Text),
     Index(None, "study", "sample_id"),
 )
 
-# The ledger's running sums, so that an estimate reads no row per person.
-tallies = Table(
-    "tallies",
+
+def _counts(name: str, kind: str) -> Table:
+    keys = _study(), _integer("cell", primary_key=True), _integer(kind, primary_key=True)
+    return Table(name, metadata, *keys, Column("count", BigInteger, nullable=False))
+
+
+# Running sums, so that an estimate from counts reads no row per person: of the ledger, of its
+# undrawn results, and of the samples that are not free.
+tallies, undrawn_tallies = _counts("tallies", "level"), _counts("undrawn_tallies", "level")
+stock = _counts("stock", "state")
+
+file_rows = Table(
+    "file_rows",
     metadata,
     _study(),
-    _integer("cell", primary_key=True),
-    _integer("level", primary_key=True),
-    Column("count", BigInteger, nullable=False),
+    Column("mark", Text, primary_key=True),
+    # An export does not say, and the ledger cannot always tell.
+    Column("sample_id", Text),
 )
-
-file_rows = Table("file_rows", metadata, _study(), Column("mark", Text, primary_key=True))
 
 waves = Table(
     "waves",
@@ -128,6 +137,8 @@ waves = Table(
     Column("policy", Text),
     Column("by_person", Boolean, nullable=False, server_default=false()),
     Column("software_version", Text),
+    # If it drew a roster's people by group: a free person's probability in each cell of the time.
+    Column("probabilities", JSON(none_as_null=True)),
 )
 
 orders = Table(
@@ -151,19 +162,39 @@ picks = Table(
     Column("sample_id", Text, nullable=False),
 )
 
-# Keyed by rank, the hash of the id: a roster sorted by it fills both trees in order, and an id is
-# still found in one step. There is no foreign key, as checking one would dominate a large load.
-samples = Table(
-    "samples",
+# Keyed by rank, the hash of the id, so that a sorted roster fills the tree in order. There is no
+# foreign key, as checking one would dominate a large load.
+people = Table(
+    "people",
     metadata,
     _integer("study", primary_key=True),
     Column("rank", BigInteger, primary_key=True, autoincrement=False),
     Column("sample_id", Text, primary_key=True),
-    _integer("cell"),
+    _integer("person"),
+    sqlite_with_rowid=False,
+)
+
+blocks = Table(
+    "blocks",
+    metadata,
+    _study(),
+    Column("owner", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    _integer("block", primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Only the samples that anything has befallen. The rest are free.
+samples = Table(
+    "samples",
+    metadata,
+    _study(),
+    Column("sample_id", Text, primary_key=True),
+    _integer("person"),
     Column("state", SmallInteger, nullable=False),
     Column("wave", Integer),
     Column("unavailable", Boolean, nullable=False),
-    Index(None, "study", "state", "cell", "rank"),
+    Index(None, "study", "wave"),
     sqlite_with_rowid=False,
 )
 
@@ -180,33 +211,6 @@ sample_events = Table(
     _integer("after_batch"),
 )
 
-# How many of a roster's samples are in each state.
-stock = Table(
-    "stock",
-    metadata,
-    _study(),
-    _integer("cell", primary_key=True),
-    _integer("state", primary_key=True),
-    Column("count", BigInteger, nullable=False),
-)
-
-# The next two hold arrays in the order of `studies.person_order`.
-people = Table(
-    "people",
-    metadata,
-    _study(),
-    Column("ranks", LargeBinary, nullable=False),
-    Column("twins", JSON, nullable=False),
-)
-
-covariates = Table(
-    "covariates",
-    metadata,
-    _study(),
-    _integer("position", primary_key=True),
-    Column("data", LargeBinary, nullable=False),
-)
-
 roster_versions = Table(
     "roster_versions",
     metadata,
@@ -218,9 +222,6 @@ roster_versions = Table(
     _integer("after_wave"),
     _integer("after_batch"),
     Column("changes", JSON(none_as_null=True)),
-    Column("ranks", LargeBinary),
-    Column("cells", LargeBinary),
-    Column("tied", JSON(none_as_null=True)),
 )
 
 plan_amendments = Table(
@@ -237,7 +238,7 @@ plan_amendments = Table(
     Column("after", JSON, nullable=False),
 )
 
-# A further analysis is another roster for people of the study, in an order of its own.
+# A further analysis is another roster for people of the study.
 analyses = Table(
     "analyses",
     metadata,
@@ -246,24 +247,7 @@ analyses = Table(
     Column("at", Instant, nullable=False),
     Column("actor", Text, nullable=False),
     Column("labels", JSON, nullable=False),
-    Column("strata", JSON, nullable=False),
-    Column("described", JSON, nullable=False),
-    Column("outcome", JSON(none_as_null=True)),
-    _integer("size"),
-    _integer("left_out"),
-    _integer("repeated"),
-    Column("ranks", LargeBinary, nullable=False),
-    Column("cells", LargeBinary, nullable=False),
-    Column("tied", JSON, nullable=False),
-)
-
-analysis_columns = Table(
-    "analysis_columns",
-    metadata,
-    _study(),
-    Column("name", Text, primary_key=True),
-    _integer("position", primary_key=True),
-    Column("data", LargeBinary, nullable=False),
+    Column("roster", JSON, nullable=False),
 )
 
 withdrawals = Table(
@@ -278,17 +262,6 @@ withdrawals = Table(
     _integer("spent"),
     Column("reported", JSON, nullable=False),
     Column("cancelled", JSON, nullable=False),
-)
-
-# For every roster: a free person's probability of being drawn, by cell or by person, as the
-# version of the roster that the wave drew from has them.
-wave_chances = Table(
-    "wave_chances",
-    metadata,
-    _study(),
-    _integer("wave", primary_key=True),
-    Column("by_cell", Boolean, nullable=False),
-    Column("data", LargeBinary, nullable=False),
 )
 
 # Answers that took a fit. `basis` is a digest of all that they depend on.

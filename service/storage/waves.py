@@ -69,9 +69,14 @@ _ADJUST = (
 
 
 def add(
-    tx: Connection, study: int, wave: WaveRow, wanted: list[Order], sample_ids: list[str]
+    tx: Connection,
+    study: int,
+    wave: WaveRow,
+    wanted: list[Order],
+    sample_ids: list[str],
+    by_cell: list[float] | None,
 ) -> None:
-    tx.execute(waves.insert(), {"study": study, **vars(wave)})
+    tx.execute(waves.insert(), {"study": study, **vars(wave), "probabilities": by_cell})
     if wanted:
         tx.execute(orders.insert(), [{"study": study, **vars(order)} for order in wanted])
     bulk.load_rows(tx, picks, ((study, wave.number, *pick) for pick in enumerate(sample_ids)))
@@ -88,8 +93,14 @@ def last_number(tx: Connection, study: int) -> int:
 
 
 def listed(tx: Connection, study: int, after: int = 0, limit: int | None = None) -> list[WaveRow]:
-    query = select(*list(waves.c)[1:]).where(waves.c.study == study, waves.c.number > after)
+    query = select(*list(waves.c)[1:-1]).where(waves.c.study == study, waves.c.number > after)
     return [WaveRow(*row) for row in tx.execute(query.order_by(waves.c.number).limit(limit))]
+
+
+def probabilities(tx: Connection, study: int) -> dict[int, list[float] | None]:
+    """By wave, those by cell. One that drew person by person has its own in `blocks`."""
+    query = select(waves.c.number, waves.c.probabilities).where(waves.c.study == study)
+    return {row.number: row.probabilities for row in tx.execute(query)}
 
 
 def of_wave(tx: Connection, study: int, wave: int) -> list[Order]:
@@ -112,7 +123,9 @@ def studies_at_lab(tx: Connection, only: str | None, after: int, limit: int) -> 
     waiting = select(orders.c.wave).where(orders.c.study == studies.c.key, open_order).exists()
     query = select(studies).where(studies.c.has_roster, ~studies.c.archived, waiting)
     query = query.where(studies.c.key > after, *([studies.c.id == only] if only else []))
-    return [StudyRow(*row) for row in tx.execute(query.order_by(studies.c.key).limit(limit))]
+    return [
+        StudyRow(**row._asdict()) for row in tx.execute(query.order_by(studies.c.key).limit(limit))
+    ]
 
 
 def studies_drawn(tx: Connection, only: str | None, before: int, limit: int) -> list[StudyRow]:
@@ -123,7 +136,10 @@ def studies_drawn(tx: Connection, only: str | None, before: int, limit: int) -> 
         query = query.where(studies.c.id == only)
     if before:
         query = query.where(studies.c.key < before)
-    return [StudyRow(*row) for row in tx.execute(query.order_by(studies.c.key.desc()).limit(limit))]
+    return [
+        StudyRow(**row._asdict())
+        for row in tx.execute(query.order_by(studies.c.key.desc()).limit(limit))
+    ]
 
 
 def every_pick(tx: Connection, study: int) -> list[tuple[int, str]]:

@@ -1,7 +1,7 @@
 """What is left of people who withdrew consent: a keyed hash of each id, and what their tests cost.
 
-They have no row in `samples`, `picks`, `orders` or `sample_events`, and no place in any frame, so a
-wave may be left without picks. Their ledger entries are gone too, which leaves gaps in its numbers
+Their index stays, with nothing at it. They have no row in any table, so a wave may be left
+without picks. Their ledger entries are gone too, which leaves gaps in its numbers
 and perhaps in its batches. For each person the ledger gains a `ledger.withdrawal_entry`. A
 withdrawal is also a roster version, with the same date, author and reason.
 """
@@ -15,7 +15,7 @@ from hashlib import blake2b
 from sqlalchemy import Connection, select
 
 from service.errors import Conflict
-from service.storage.samples import folded
+from service.storage.people import folded
 from service.storage.studies import StudyRow
 from service.storage.tables import withdrawals
 

@@ -3,7 +3,6 @@
 from service.analysis.plans import Plan
 from service.context import Context
 from service.studies import analysts
-from service.studies.analysts import further
 from service.studies.analysts.common import Snapshot
 from service.studies.schemas import EstimateQuery, StudyEstimate
 from service.studies.study import load
@@ -23,8 +22,5 @@ def estimate(
     with context.database.read() as tx:
         study = load(tx, study_id)
         now = Snapshot.of(context.database, tx, study)
-        if analysis is None:
-            work = analysts.of(study).estimate(now, query)
-        else:
-            work = further.estimate(now, analysis, query)
+        work = analysts.of(study, analysis).estimate(now, query, analysis)
     return work()

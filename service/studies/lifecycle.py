@@ -4,6 +4,7 @@ import secrets
 import uuid
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
 from core.design import Tests
@@ -13,11 +14,12 @@ from service.analysis.plans import plan_for
 from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import warnings_of
-from service.storage import answers, audit, measures, people, studies
+from service.storage import answers, audit, measures, studies
 from service.storage.tables import now
 from service.studies import protocol, tally
+from service.studies.engine import require_within_limits
 from service.studies.measure import Measure, MeasureChanges, has_logarithm
-from service.studies.person_order import require_within_limits, store_without_columns
+from service.studies.roster import StoredRoster
 from service.studies.schemas import (
     NewStudy,
     Spending,
@@ -113,21 +115,22 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
             given["measure"] = _changed_measure(tx, study, changes.measure)
         spec = study.spec.changed(**given)
         spec = spec.suited_to(study.outcome) if spec.has_cohort else spec
-        if spec.focus and not study.spec.focus and study.row.people:
-            columns = people.unpack(study.row.people, people.read_columns(tx, study.row.key))
-            require_within_limits(
-                spec, study.outcome, int(study.design.cohort.sizes.sum()), list(columns)
-            )
-        row = studies.change(tx, study.row.key, archived=archived, spec=spec.stored())
-        if spec.has_cohort and not row.has_roster:
+        if spec.has_cohort and not study.row.has_roster:
             spec.require_no_roster_needed()
-        elif spec.needs_people and row.has_roster and row.people is None:
-            # For good: waves drawn person by person cannot be analysed from counts.
-            row = studies.change(tx, row.key, people=store_without_columns(tx, Study(row)))
+        row = studies.change(tx, study.row.key, archived=archived, spec=spec.stored())
+        if Study(row).by_person and (not study.by_person or (spec.focus and not study.spec.focus)):
+            _require_within_limits(tx, Study(row))
         protocol.note_changes(tx, study, Study(row), context.caller.name)
         return StudyDetails(**details(tx, Study(row)))
 
     return context.store(study_id, StudyDetails, change)
+
+
+def _require_within_limits(tx: Connection, study: Study) -> None:
+    stored = StoredRoster.read(tx, study.row.key, study.roster)
+    listed = stored.cell() >= 0
+    roster = stored.unpacked(len(listed), np.flatnonzero(listed))
+    require_within_limits(study.spec, study.outcome, roster)
 
 
 def _changed_measure(tx: Connection, study: Study, changes: MeasureChanges) -> Measure:
@@ -161,7 +164,9 @@ def details(tx: Connection, study: Study) -> dict[str, Any]:
         **vars(study.row),
         **dict(study.spec),
         "levels": study.names.levels,
-        "columns": (study.row.people or {}).get("columns", []),
+        "columns": [dict(each) for each in study.roster.columns],
+        "outcome": study.outcome,
+        "by_person": study.by_person,
         "tests": Spending(spent=totals.spent, at_lab=totals.at_lab, left=totals.left),
     }
     return {name: fields[name] for name in StudyDetails.model_fields}

@@ -9,7 +9,7 @@ from pydantic import Field
 from core.cells import group_of, outcome_of, stratum_of, treatment_of
 from core.cohort.columns import Columns
 from core.cohort.follow_up import FollowUp
-from core.cohort.roster import Extra
+from core.cohort.roster import Extra, Roster
 from core.diagnostics.left_out import Comparison
 from core.models import censoring
 from core.notices import Listing, Notice
@@ -120,10 +120,9 @@ class Outcome(Request):
         elif self.usable_horizon != self.horizon:
             yield Notice("few_followed", horizon=self.horizon, usable=self.usable_horizon)
 
-    def doubts_from_weights(
-        self, columns: Columns, cells: Ints, strata: Sequence[str], extras: Mapping[Extra, Floats]
-    ) -> Iterator[Notice]:
+    def doubts_from_weights(self, roster: Roster, columns: Columns) -> Iterator[Notice]:
         """For a roster that was stored without `hard_to_follow`, and has lost its censored."""
+        cells, strata, extras = roster.cell, roster.strata, roster.extras
         if self.hard_to_follow or self.horizon is None or "censoring" not in extras:
             return
         events, x = outcome_of(cells) == 1, censoring_columns(columns, cells, strata)
@@ -140,6 +139,16 @@ class Outcome(Request):
             yield Notice("competing_events")
 
 
+def selection_doubts(main: Outcome | None, own: Outcome | None) -> Iterator[Notice]:
+    """Ways in which a study's people were selected, and which a further analysis does not undo."""
+    main, own = main or Outcome(), own or Outcome()
+    if main.weight_column and not own.weight_column:
+        yield Notice("selected_cohort.weights", column=main.weight_column)
+    as_long = own.column == main.column and (own.horizon or 0) >= (main.horizon or 0)
+    if main.censored and not (own.censored and as_long):
+        yield Notice("selected_cohort.censored", people=main.censored)
+
+
 def code_notice(column: str, codes: Sequence[float]) -> Notice:
     example = f"{column}={codes[0]:.12g}"
     shown = Listing([f"{code:.12g}" for code in codes])
@@ -152,10 +161,8 @@ def follow_up_of(outcome: Outcome | None, extras: Mapping[Extra, Floats]) -> Fol
     return FollowUp(extras["time"], extras["cause"].astype(np.int64), outcome.horizon)
 
 
-def weight_notices(
-    cells: Ints, extras: Mapping[Extra, Floats], horizon: float | None
-) -> Iterator[Notice]:
-    weight = combined(extras, len(cells))
+def weight_notices(roster: Roster, horizon: float | None) -> Iterator[Notice]:
+    cells, extras, weight = roster.cell, roster.extras, roster.weight
     means = np.bincount(group_of(cells), weight) / np.maximum(np.bincount(group_of(cells)), 1)
     if (most := float((weight / means[group_of(cells)]).max())) > EXTREME:
         earlier = None
@@ -164,7 +171,3 @@ def weight_notices(
             logarithm = float(np.log(extras["censoring"].max()))
             earlier = horizon * min(np.log(EXTREME / 2) / max(logarithm, 1e-9), 0.75)
         yield Notice("extreme_weights", most=most, horizon=earlier)
-
-
-def combined(extras: Mapping[Extra, Floats], size: int) -> Floats:
-    return np.ones(size) * extras.get("weight", 1.0) * extras.get("censoring", 1.0)

@@ -6,9 +6,10 @@ from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
 from core.advice.targets import Kind as TargetKind
-from core.cohort.columns import Kind
+from core.cohort.columns import Kind, Role
 from core.design import Adjustment, Estimand, Estimator, Policy
 from service.studies.outcome import Outcome
+from service.studies.spec import Engine
 from service.studies.study import Study
 
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -57,6 +58,7 @@ class PlanSettings(TypedDict, total=False):
     min_per_group: _Whole
     estimator: Estimator
     adjustment: Adjustment
+    engine: Engine
     measure: PlannedMeasure | None
     stratified: bool
     covariates: list[PlannedColumn]
@@ -67,11 +69,10 @@ class PlanSettings(TypedDict, total=False):
 def settings_of(study: Study) -> dict[str, Any]:
     """Today's, as `PlanSettings`."""
     spec, outcome = study.spec, study.outcome or Outcome()
-    columns = (study.row.people or {}).get("columns", [])
     target = {"kind": "epsilon", "value": spec.epsilon}
 
-    def having(role: str) -> list[dict[str, str]]:
-        return [{"name": c["name"], "kind": c["kind"]} for c in columns if c["role"] == role]
+    def having(role: Role) -> list[dict[str, str]]:
+        return [{"name": each.name, "kind": each.kind} for each in study.roster.having(role)]
 
     return {
         "estimand": spec.estimand,
@@ -85,6 +86,7 @@ def settings_of(study: Study) -> dict[str, Any]:
         "min_per_group": spec.min_per_group,
         "estimator": spec.estimator,
         "adjustment": spec.adjustment,
+        "engine": spec.engine,
         "measure": spec.measure and spec.measure.model_dump(include={"log", "spline", "contrast"}),
         "stratified": bool(study.names.strata),
         "covariates": having("adjust"),

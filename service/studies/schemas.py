@@ -34,7 +34,7 @@ from service.fields import (
 from service.studies.calls import CallMaps
 from service.studies.measure import Measure, MeasureChanges
 from service.studies.outcome import Outcome
-from service.studies.spec import ConfounderModel, StudyEpsilon, StudySpec
+from service.studies.spec import ConfounderModel, Engine, StudyEpsilon, StudySpec
 
 
 class StudyRequest(StudySpec):
@@ -70,6 +70,7 @@ class StudyChanges(Request):
     min_per_group: Budget | None = None
     adjustment: Annotated[Adjustment, AnyCase] | None = None
     estimand: Annotated[Estimand, AnyCase] | None = None
+    engine: Annotated[Engine, AnyCase] | None = None
     focus: Name | None = Field(None, description="Given as null, the panel has no focus.")
     measure: MeasureChanges | None = None
     archived: Flag | None = None
@@ -117,6 +118,8 @@ class StudyDetails(BaseModel):
     measure: Measure | None = None
     adjustment: Adjustment = "regression"
     estimand: Estimand = "ate"
+    engine: Engine = "auto"
+    by_person: bool = Field(False, description="Whether it is now analysed by person.")
     outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
     outcome_prevalence: float | None = None
     columns: list[Column] = Field([], description="The roster's covariates and proxies.")

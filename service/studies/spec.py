@@ -18,6 +18,7 @@ from service.studies.measure import Measure
 from service.studies.outcome import Outcome
 from service.wording.voices import Sentence
 
+Engine = Literal["auto", "by_person"]
 ConfounderModel = Literal["joint", "additive"]
 StudyEpsilon = Annotated[float, Field(strict=True, ge=1e-6, le=1e100, allow_inf_nan=False)]
 
@@ -61,6 +62,11 @@ class StudySpec(PlanFields):
 
     estimand: Annotated[Estimand, AnyCase] = Field(
         "ate", description="What waves, targets and advice serve. The others are of the last level."
+    )
+    engine: Annotated[Engine, AnyCase] = Field(
+        "auto",
+        description="auto analyses a roster from its counts, as in the paper, wherever those are "
+        "enough. by_person fits a model to its people even then.",
     )
 
     def design(self, policy: Policy = "owsp") -> Design:
@@ -209,6 +215,7 @@ class StudySpec(PlanFields):
         fields = set(StudySpec.model_fields) - ({"epsilon"} - self.model_fields_set)
         # So is any later field at its default, so that such a study is stored as it always was.
         fields -= {"estimand"} if self.estimand == "ate" else set()
+        fields -= {"engine"} if self.engine == "auto" else set()
         fields -= {"confounder_model"} if self.confounder_model == "joint" else set()
         return self.model_dump(mode="json", include=fields, exclude_none=True)
 

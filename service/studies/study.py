@@ -20,6 +20,7 @@ from service.storage.tables import FAILED
 from service.studies import patterns
 from service.studies.measure import shown
 from service.studies.outcome import Outcome
+from service.studies.roster import RosterInfo
 from service.studies.spec import StudySpec
 from service.wording.voices import Sentence
 
@@ -39,21 +40,32 @@ class Study:
         if not self.spec.has_cohort:
             raise Conflict(f"The study has no cohort yet: PUT /v1/studies/{self.row.id}/cohort")
         design = self.spec.design(self.spec.policy)
-        if self.row.has_roster and not self.proxies:
+        if self.row.has_roster and not self.roster.having("proxy"):
             design = replace(design, proxy=None)
-        if weights := (self.row.people or {}).get("weights"):
+        if weights := self.roster.weights:
             cohort = replace(design.cohort, weights=np.reshape(weights, (-1, 4)))
             return replace(design, cohort=cohort)
         return design
 
-    @property
-    def proxies(self) -> list[str]:
-        columns = (self.row.people or {}).get("columns", [])
-        return [each["name"] for each in columns if each["role"] == "proxy"]
-
     @cached_property
+    def roster(self) -> RosterInfo:
+        """An empty one if the study has none."""
+        return RosterInfo.model_validate(self.row.roster or {})
+
+    @property
     def outcome(self) -> Outcome | None:
-        return Outcome.model_validate(self.row.outcome) if self.row.outcome else None
+        return self.roster.outcome
+
+    @property
+    def needs_people(self) -> bool:
+        """Whether counts could not answer its question, however its people were drawn."""
+        return bool(self.spec.needs_people or self.roster.columns or self.roster.extras)
+
+    @property
+    def by_person(self) -> bool:
+        """This rests on the settings and the data alone, and never on what they were before."""
+        chosen = self.needs_people or self.spec.engine == "by_person"
+        return self.row.has_roster and (chosen or not self.row.drawn_by_groups)
 
     @property
     def continuous(self) -> bool:
@@ -101,9 +113,7 @@ class Study:
         return reading.measure or repr(self.names.levels[reading.level])
 
     def place(self, cell: int) -> tuple[str | None, int, int]:
-        """A cell's stratum, y and t."""
-        stratum = self.names.stratum(stratum_of(cell)) if cell >= 0 else None
-        return stratum, outcome_of(cell), treatment_of(cell)
+        return place_in(self.names, cell)
 
     def group(self, cell: int) -> Group:
         return Group(group_of(cell), self.place(cell)[0])
@@ -113,6 +123,12 @@ class Study:
         table = np.zeros(cells_in(len(self.names.strata)) - OUTSIDE)
         table[list(figures)] = list(figures.values())
         return table.reshape(-1, 4)[:-1]
+
+
+def place_in(names: Names, cell: int) -> tuple[str | None, int, int]:
+    """A cell's stratum, y and t."""
+    stratum = names.stratum(stratum_of(cell)) if cell >= 0 else None
+    return stratum, outcome_of(cell), treatment_of(cell)
 
 
 def load(tx: Connection, study_id: str, lock: bool = False) -> Study:

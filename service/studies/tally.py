@@ -1,5 +1,6 @@
 """Where a study's testing stands, from its tallies and orders. No row per person is read."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,11 @@ from sqlalchemy import Connection
 from core.design import Tests
 from core.diagnostics.flow import Flow, availability_notices, left_out_notices
 from core.notices import Notice
-from core.tables import Floats
+from core.sampling.record import Status
+from core.tables import Cohort, Floats
 from service.storage import ledger, samples, versions, waves, withdrawals
-from service.storage.samples import State
 from service.storage.tables import FAILED
+from service.studies.roster import RosterInfo
 from service.studies.study import Study
 
 
@@ -43,7 +45,7 @@ class Totals:
 
 def read(tx: Connection, study: Study) -> Totals:
     key, strata = study.row.key, max(len(study.names.strata), 1)
-    tallies = ledger.read_tallies(tx, key, strata, len(study.names.levels))
+    tallies = ledger.read_tallies(tx, key, strata, max(len(study.names.levels), 1))
     revealed, failed = tallies[..., :FAILED], tallies[..., FAILED]
     orders = waves.totals(tx, key)
     at_lab = study.by_cell({order.cell: order.outstanding for order in orders})
@@ -53,17 +55,14 @@ def read(tx: Connection, study: Study) -> Totals:
     erased = withdrawals.listed(tx, key) if study.row.has_roster else []
     if study.row.has_roster:
         stock = samples.read_stock(tx, key, strata)
-        spent, stock = int(stock[..., [State.REPORTED, State.UNDRAWN]].sum()), stock[:-1]
+        spent, stock = int(stock[..., [Status.REPORTED, Status.UNDRAWN]].sum()), stock[:-1]
         spent += sum(each.spent for each in erased)
-        room = stock[..., State.FREE]
-        undrawn = int(stock[..., [State.UNDRAWN, State.KNOWN]].sum())
+        room = study.design.cohort.sizes - stock.sum(axis=-1)
+        undrawn = int(stock[..., [Status.UNDRAWN, Status.KNOWN]].sum())
         if undrawn and (room + at_lab).any():
-            by_level = _undrawn_results(tx, key, tallies)
-        unavailable, sizes = stock[..., State.UNAVAILABLE], stock.sum(axis=(0, 2))
-        lost = (study.row.left_out or 0) - (study.row.repeated or 0)
-        losses += left_out_notices(lost, int(sizes.sum()) + _censored(study))
-        losses += availability_notices(unavailable.sum(axis=0), sizes)
-        losses += study.outcome.doubts() if study.outcome else []
+            by_level = ledger.read_tallies(tx, key, strata, revealed.shape[-1], True)[..., :FAILED]
+        unavailable = stock[..., Status.UNAVAILABLE]
+        losses = list(loss_doubts(study.roster, study.design.cohort.sizes, unavailable))
     else:
         capacity = study.design.cohort.capacity if study.spec.has_cohort else 0
         room = np.maximum(capacity - tallies.sum(axis=-1) - at_lab, 0)
@@ -83,30 +82,27 @@ def read(tx: Connection, study: Study) -> Totals:
     )
 
 
-def _undrawn_results(tx: Connection, key: int, tallies: Floats) -> Floats:
-    found, entries = np.zeros_like(tallies), ledger.batches(tx, key, ledger.last(tx, key)[1])
-    ledger.apply(found, (each for each in entries if each.undrawn))
-    return found[..., :FAILED]
+def loss_doubts(roster: RosterInfo, sizes: Floats, unavailable: Floats) -> Iterator[Notice]:
+    lost = (roster.left_out or 0) - (roster.repeated or 0)
+    yield from left_out_notices(lost, int(sizes.sum()) + roster.censored)
+    yield from availability_notices(unavailable.sum(axis=0), sizes.sum(axis=0))
+    yield from roster.outcome.doubts() if roster.outcome else ()
 
 
-def flow(study: Study, totals: Totals) -> Flow:
-    row, found = study.row, Flow.of(study.design.cohort, totals.tests)
+def flow(roster: RosterInfo, cohort: Cohort, totals: Totals) -> Flow:
+    found = Flow.of(cohort, totals.tests)
     # Whoever withdrew from outside the cohort still counts as censored or left out.
-    kept = _censored(study) + totals.withdrawn - totals.withdrawn_outside + (found.in_cohort or 0)
+    kept = roster.censored + totals.withdrawn - totals.withdrawn_outside + (found.in_cohort or 0)
     return replace(
         found,
-        in_file=None if row.left_out is None else row.left_out + kept,
-        censored=_censored(study),
+        in_file=None if roster.left_out is None else roster.left_out + kept,
+        censored=roster.censored,
         withdrawn=totals.withdrawn,
-        left_out=row.left_out,
-        repeated=row.repeated,
+        left_out=roster.left_out,
+        repeated=roster.repeated,
         unavailable=int(totals.unavailable.sum()),
         ordered=int(totals.ordered.sum()),
     )
-
-
-def _censored(study: Study) -> int:
-    return study.outcome.censored if study.outcome else 0
 
 
 def doubts(losses: list[Notice], undrawn: int) -> list[Notice]:

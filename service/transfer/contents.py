@@ -1,16 +1,16 @@
 """An export put into storage's terms, and refused if its parts disagree with one another."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from migrations import reconstruction
+from core.sampling.record import Status
+from migrations import old_exports
 from service import limits
-from service.storage import ledger, waves
+from service.storage import ledger, samples, waves
 from service.storage.ledger import Entry
-from service.storage.samples import Sample, State
+from service.storage.samples import SampleRow
 from service.studies.study import Study
 from service.transfer.document import (
     AS_STORED,
@@ -27,11 +27,11 @@ StoredWave = tuple[waves.WaveRow, list[waves.Order], list[str]]
 
 @dataclass(frozen=True)
 class Contents:
-    """In `roster`, one Sample with no id or rank describes each run of ids."""
+    """In `roster`, one row with no id or index describes each run of ids."""
 
     entries: list[Entry]
     waves: list[StoredWave]
-    roster: list[tuple[Sample, list[str]]]
+    roster: list[tuple[SampleRow, list[str]]]
 
     def has_moment(self, wave: int, batch: int) -> bool:
         """Whether at some time these were the last wave and the last batch."""
@@ -52,10 +52,13 @@ def unpack(document: StudyExport, study: Study) -> Contents:
         require(empty and not document.result_count, "study", "it has no cohort to go with them")
         return Contents([], [], [])
     values = Values(study)
-    audited = reconstruction.wave_policies((each.action, each.detail) for each in document.audit)
+    placed = old_exports.wave_policies(document)
     contents = Contents(
         [_entry(values, each, f"results[{i}]") for i, each in enumerate(document.results)],
-        [_wave(values, each, audited, f"waves[{i}]") for i, each in enumerate(document.waves)],
+        [
+            _wave(values, each, placed[each.number], f"waves[{i}]")
+            for i, each in enumerate(document.waves)
+        ],
         [_run(values, each, f"roster[{i}]") for i, each in enumerate(document.roster or [])],
     )
     _check_withdrawals(document)
@@ -89,12 +92,9 @@ def _entry(values: Values, entry: ExportedEntry, at: str) -> Entry:
 def _wave(
     values: Values,
     wave: ExportedWave,
-    audited: Mapping[int, tuple[waves.WavePolicy | None, bool]],
+    placed: tuple[waves.WavePolicy | None, bool],
     at: str,
 ) -> StoredWave:
-    placed = wave.policy, wave.by_person
-    if wave.policy is None:
-        placed = audited.get(wave.number, placed)
     orders = [
         waves.Order(
             wave.number,
@@ -117,18 +117,18 @@ def _wave(
     )
 
 
-def _run(values: Values, run: ExportedSamples, at: str) -> tuple[Sample, list[str]]:
-    cell = values.cell(run, at)
-    sample = Sample(0, "", cell, State[run.state.upper()], run.wave, run.unavailable)
-    agrees = sample.after("unavailable" if run.unavailable else "available") == sample.state
-    require(agrees, at, "its state contradicts `unavailable`")
+def _run(values: Values, run: ExportedSamples, at: str) -> tuple[SampleRow, list[str]]:
+    status = Status[run.state.upper()]
+    sample = SampleRow(values.cell(run, at), "", 0, status, run.wave, run.unavailable)
+    agrees = samples.state_of([sample]).status[0] == status
+    require(agrees, at, "its state contradicts `unavailable` or `wave`")
     return sample, run.sample_ids
 
 
 def _check_withdrawals(document: StudyExport) -> None:
     for index, each in enumerate(document.withdrawals):
         drawn = all(0 < wave <= len(document.waves) for wave in (*each.reported, *each.cancelled))
-        sound = document.versions and each.number == index + 1 and each.spent <= len(each.marks)
+        sound = each.number == index + 1 and each.spent <= len(each.marks)
         require(sound and drawn, f"withdrawals[{index}]", "it does not go with the study")
     people = sum(len(each.marks) for each in document.withdrawals)
     noted = sum(entry.kind == "withdrawal" for entry in document.results)
@@ -203,7 +203,7 @@ def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -
     matches = not cohort.unlimited and np.array_equal(study.by_cell(sizes), cohort.sizes)
     require(matches, "roster", "it does not match the study's counts")
 
-    tested = {name: run.cell for name, run in runs.items() if run.state >= State.REPORTED}
+    tested = {name: run.cell for name, run in runs.items() if run.state >= Status.REPORTED}
     named = all(e.sample_id in runs or e.kind == "withdrawal" for e in contents.entries)
     agrees = tested == {name: entry.cell for name, entry in current.items()}
     require(named and agrees, "roster", "its states do not match the ledger")
@@ -211,17 +211,11 @@ def _check_roster(study: Study, contents: Contents, current: dict[str, Entry]) -
     last_drawn = {name: row.number for row, _, picks in contents.waves for name in picks}
     orders = {(o.wave, o.cell): o for _, wanted, _ in contents.waves for o in wanted}
     agrees = last_drawn == {name: run.wave for name, run in runs.items() if run.wave} and all(
-        (drawn[*key, State.ORDERED], drawn[*key, State.REPORTED]) == (o.outstanding, o.reported)
+        (drawn[*key, Status.ORDERED], drawn[*key, Status.REPORTED]) == (o.outstanding, o.reported)
         for key, o in orders.items()
     )
     possible = all(
-        (not run.wave or (run.wave, run.cell) in orders) and _can_be_reached(run)
+        (run.wave, run.cell) in orders if run.wave else run.state != Status.ORDERED
         for run, _ in contents.roster
     )
     require(agrees and possible, "roster", "its states do not match the waves")
-
-
-def _can_be_reached(sample: Sample) -> bool:
-    """An answer, or its retraction, leads to this state. Anyone may be free or unavailable."""
-    idle = State.FREE, State.UNAVAILABLE
-    return sample.state in (*idle, sample.after("answered"), sample.after("retracted"))

@@ -1,17 +1,20 @@
 """A study, written out whole. Only the roster's ids are held; the rest goes a piece at a time."""
 
+from array import array
 from collections import defaultdict
-from itertools import chain
 from typing import IO, Any
 
+import numpy as np
 from sqlalchemy import Connection
 
+from core.sampling.record import Status
 from core.tables import Ints
 from service.context import Context
 from service.storage import (
     amendments,
     analyses,
     audit,
+    blocks,
     file_rows,
     ledger,
     sample_events,
@@ -22,10 +25,12 @@ from service.storage import (
 )
 from service.storage import people as stored_people
 from service.storage.ledger import Entry, Reading
-from service.storage.samples import State
-from service.studies.person_order import PersonOrder
+from service.storage.people import Index
+from service.studies.roster import StoredRoster
+from service.studies.roster_versions import at_wave
 from service.studies.study import Study, load
-from service.transfer import further, history, people
+from service.transfer import analyses as exported_analyses
+from service.transfer import people
 from service.transfer.document import AS_STORED, ExportedEvent
 from service.transfer.json_writer import Runs, write_json
 from service.transfer.values import Values
@@ -40,32 +45,50 @@ def export(context: Context, study_id: str, file: IO[bytes]) -> None:
 
 def _document(tx: Connection, study: Study) -> dict[str, Any]:
     row, key, values = study.row, study.row.key, Values(study)
-    roster, places = _roster(tx, key, values) if row.has_roster else None, None
-    if roster and row.people is not None:
-        ids = [name for run in roster if "outside" not in run for name in run["sample_ids"]]
-        places = PersonOrder.read(tx, study).places(ids)
-    later = _second_format(tx, study)
-    superseded = max((each.after_wave for each in versions.listed(tx, key)), default=0)
+    index, stored = Index.read(tx, key), StoredRoster.read(tx, key, study.roster)
+    roster, listed = _roster(tx, key, values, stored.cell(len(index)))
+    amended, frames = versions.listed(tx, key), versions.superseded(tx, key)
+    by_cell = waves.probabilities(tx, key)
+
+    def version(each: versions.Version) -> dict[str, Any]:
+        if each.number not in frames:
+            return {**vars(each), "people": None}
+        cell = blocks.unpack("cell", frames[each.number], len(index))
+        return {**vars(each), "people": people.write_frame(index, cell, index.listed(cell))}
 
     def wave(each: waves.WaveRow) -> dict[str, Any]:
         found = _wave(tx, key, values, each)
         # Those of an unamended study from counts are left out, as its record tells them.
-        if row.has_roster and (later or places is not None):
-            found |= _chances(tx, key, each.number, places if each.number > superseded else None)
-        return found
+        if not (row.has_roster and (later or study.by_person)):
+            return found
+        if by_cell[each.number] is not None:
+            return found | {"group_chances": by_cell[each.number]}
+        who = listed
+        if (then := frames.get(at_wave(amended, each.number))) is not None:
+            who = index.listed(blocks.unpack("cell", then, len(index)))
+        chances = blocks.array(tx, key, blocks.of_wave(each.number), "probability", len(index))
+        return found | {"chances": chances[who]}
 
+    # The parts that format 1 has no place for, if the study has any.
+    later: dict[str, Any] = {"versions": map(version, amended)} if amended else {}
+    if further := analyses.listed(tx, key):
+        later["analyses"] = exported_analyses.write(tx, key, index, further.values())
+    if withdrawn := withdrawals.listed(tx, key):
+        later["withdrawals"] = withdrawn
+    if later or (study.by_person and not study.needs_people):
+        later = {"by_person": study.by_person, **later}
     document = {
         "format_version": 2 if later else 1,
         "id": row.id,
         "created_at": row.created_at,
         "archived": row.archived,
         "seed": row.seed,
-        "study": study.spec,
-        "roster": roster and iter(roster),
+        "study": study.spec.model_dump(exclude={"engine"} - row.spec.keys()),
+        "roster": iter(roster) if row.has_roster else None,
         "outcome": study.outcome,
-        "left_out": row.left_out,
-        "repeated": row.repeated,
-        **people.write_columns(row.people, stored_people.read_columns(tx, key), places),
+        "left_out": study.roster.left_out,
+        "repeated": study.roster.repeated,
+        **people.write_columns(stored, len(index), listed),
         "waves": map(wave, waves.listed(tx, key)),
         "results": Runs([_entry(values, e) for e in page] for page in ledger.pages(tx, key)),
         "result_count": ledger.count_by_cell(tx, key).total(),
@@ -86,37 +109,32 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
     return document | later
 
 
-def _second_format(tx: Connection, study: Study) -> dict[str, Any]:
-    """The parts that format 1 has no place for, if the study has any."""
-    key, parts = study.row.key, dict[str, Any]()
-    if found := versions.listed(tx, key):
-        parts["versions"] = history.write(tx, key, found)
-    if headings := analyses.listed(tx, key):
-        parts["analyses"] = further.write(tx, key, headings)
-    if withdrawn := withdrawals.listed(tx, key):
-        parts["withdrawals"] = withdrawn
-    described = study.row.people
-    if described and not (
-        described["columns"] or described.get("extras") or study.spec.needs_people
-    ):
-        parts["by_person"] = True  # nothing else would say so
-    return parts and {"by_person": study.row.people is not None, **parts}
-
-
-def _roster(tx: Connection, study: int, values: Values) -> list[dict[str, Any]]:
-    alike = defaultdict(list)
-    for each in chain(samples.everyone(tx, study), samples.outside(tx, study)):
-        alike[each.cell, each.state, each.wave or 0, each.unavailable].append(each.sample_id)
-    return [
+def _roster(
+    tx: Connection, study: int, values: Values, cell: Ints
+) -> tuple[list[dict[str, Any]], Ints]:
+    """With the index of each of its ids that is not outside, in their order."""
+    touched = {each.person: each for each in samples.touched(tx, study)}
+    alike = defaultdict[Any, Any](lambda: ([], array("q")))
+    for ids, persons in stored_people.everyone(tx, study):
+        for name, person, own in zip(ids, persons.tolist(), cell[persons].tolist(), strict=True):
+            each = touched.get(person)
+            if each or own >= 0:
+                state = (each.state, each.wave or 0, each.unavailable) if each else (0, 0, False)
+                names, indices = alike[own, *state]
+                names.append(name)
+                indices.append(person)
+    runs = [
         {
-            **values.group(cell),
-            "state": State(state).name.lower(),
+            **values.group(own),
+            "state": Status(state).name.lower(),
             "wave": wave or None,
             "unavailable": unavailable,
             "sample_ids": ids,
         }
-        for (cell, state, wave, unavailable), ids in sorted(alike.items())
+        for (own, state, wave, unavailable), (ids, _) in sorted(alike.items())
     ]
+    listed = (np.asarray(alike[key][1]) for key in sorted(alike) if key[0] >= 0)
+    return runs, np.concatenate([np.zeros(0, np.int64), *listed])
 
 
 def _wave(tx: Connection, study: int, values: Values, wave: waves.WaveRow) -> dict[str, Any]:
@@ -126,14 +144,6 @@ def _wave(tx: Connection, study: int, values: Values, wave: waves.WaveRow) -> di
     ]
     drawn = {"orders": orders, "samples": waves.picked(tx, study, wave.number)}
     return {**vars(wave), **drawn, "chances": None, "group_chances": None}
-
-
-def _chances(tx: Connection, study: int, wave: int, places: Ints | None) -> dict[str, Any]:
-    by_cell, data = stored_people.chances_of(tx, study, wave)
-    chances = stored_people.unpacked(data)
-    if by_cell:
-        return {"group_chances": chances}
-    return {"chances": chances if places is None else chances[places]}
 
 
 def _entry(values: Values, entry: Entry) -> dict[str, Any]:

@@ -1,49 +1,36 @@
-"""The part of an export that only an amended roster has: its versions, and who was in them."""
+"""An export's amendments: the roster's versions with who was in them, and changes to the plan."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from service.storage import versions
-from service.storage.versions import Frame, Version
-from service.studies.person_order import PersonOrder
+from core.cells import OUTSIDE
+from core.tables import Ints, gather
+from migrations import old_exports
+from service.storage import amendments, blocks, versions
+from service.storage.amendments import PlanAmendment
+from service.storage.versions import Version
 from service.studies.roster_versions import at_wave
 from service.transfer.contents import Contents
-from service.transfer.document import ExportedFrame, StudyExport
-from service.transfer.json_writer import Runs
+from service.transfer.document import ExportedAmendment, StudyExport
+from service.transfer.people import ImportedPeople
 from service.transfer.values import require
 
 
-def write(tx: Connection, study: int, found: list[Version]) -> Iterator[dict[str, Any]]:
-    frames = versions.frames(tx, study)
-    for version in found:
-        frame = frames.get(version.number)
-        yield {**vars(version), "people": frame and write_frame(frame)}
+@dataclass(frozen=True)
+class Frame:
+    """A superseded version's `cells`, and each person's row among them."""
 
-
-def write_frame(frame: Frame) -> dict[str, Any]:
-    cells, ranks, tied = frame.unpacked()
-    pieces = np.array_split(ranks, len(ranks) // 50_000 + 1) if len(ranks) else []
-    in_hex = (each.astype(">i8").tobytes().hex(" ", 8).split() for each in pieces)
-    return {"ranks": Runs(in_hex), "cells": cells, "tied": tied}
-
-
-def read_frame(frame: ExportedFrame, seed: str, at: str) -> PersonOrder:
-    digits = np.asarray(frame.ranks).tobytes().decode()
-    ranks = np.frombuffer(bytes.fromhex(digits), ">i8").astype(np.int64)
-    cells = np.asarray(frame.cells)
-    sound = len(cells) == len(ranks) and all(place < len(ranks) for place in frame.tied.values())
-    require(sound, at, "its ranks and cells do not match")
-    return PersonOrder(seed, cells, ranks, frame.tied)
+    cells: Ints
+    rows: Ints
 
 
 @dataclass(frozen=True)
 class History:
     versions: list[Version]
     frames: dict[int, Frame]
+    amendments: list[PlanAmendment]
 
     def superseded(self, wave: int) -> Frame | None:
         """The people that a wave drew from, unless they are today's."""
@@ -53,10 +40,13 @@ class History:
         for version in self.versions:
             versions.add(tx, study, version)
         for number, frame in self.frames.items():
-            versions.set_frame(tx, study, number, frame)
+            cell = blocks.pack("cell", gather(frame.cells, frame.rows, OUTSIDE))
+            blocks.write(tx, study, blocks.of_version(number), "cell", cell)
+        for amendment in self.amendments:
+            amendments.add(tx, study, amendment)
 
 
-def read(document: StudyExport, contents: Contents) -> History:
+def read(document: StudyExport, contents: Contents, everyone: ImportedPeople) -> History:
     found, frames = list[Version](), {}
     outside = {name for run, ids in contents.roster if run.cell < 0 for name in ids}
     require(contents.roster or not document.versions, "versions", "the study has no roster")
@@ -70,9 +60,22 @@ def read(document: StudyExport, contents: Contents) -> History:
         drew = contents.waves[each.after_wave : ends[index]] if index < len(ends) else []
         require(bool(drew) == bool(each.people), f"{at}.people", "they do not go with the waves")
         if each.people:
-            then = read_frame(each.people, document.seed, f"{at}.people")
-            drawn = [name for *_, picks in drew for name in picks if name not in outside]
-            had = not drawn or (len(then.ranks) and (then.places(drawn) >= 0).all())
+            rows = everyone.rows_in(each.people, True, f"{at}.people")
+            drawn = everyone.find([i for *_, picks in drew for i in picks if i not in outside])
+            had = (rows[drawn] >= 0).all()
             require(had, f"{at}.people", "a wave drew someone who is not among them")
-            frames[each.number] = Frame.of(then.cell, then.ranks, then.tied)
-    return History(found, frames)
+            frames[each.number] = Frame(np.asarray(each.people.cells), rows)
+    return History(found, frames, _plan_amendments(document, contents))
+
+
+def _plan_amendments(document: StudyExport, contents: Contents) -> list[PlanAmendment]:
+    given, last_batch = document.amendments, contents.entries[-1].batch if contents.entries else 0
+    if given is None:
+        given = [ExportedAmendment(**each) for each in old_exports.amendments(document)]
+    for index, each in enumerate(given):
+        at = f"amendments[{index}]"
+        happened = each.after_wave <= len(contents.waves) and each.after_batch <= last_batch
+        require(happened, at, "it follows a wave or a batch that the study does not have")
+        require(each.before.keys() <= each.after.keys(), at, "it has a setting only in `before`")
+        require((each.roster_version or 0) <= len(document.versions), at, "it has no such roster")
+    return [PlanAmendment(**each.model_dump()) for each in given]

@@ -2,31 +2,33 @@
 
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
 from core.notices import Notice
+from core.tables import Ints
+from migrations import file_marks
 from service.context import Context
 from service.fields import warnings_of
 from service.storage import (
-    amendments,
     analyses,
     audit,
+    blocks,
     file_rows,
     ledger,
-    samples,
     studies,
     waves,
     withdrawals,
 )
 from service.storage.studies import StudyRow
-from service.studies import lifecycle
+from service.studies import engine, lifecycle
 from service.studies.schemas import NewStudy
 from service.studies.spec import StudySpec
 from service.studies.study import Study
-from service.transfer import further, history, people, protocol, record
-from service.transfer.contents import Contents, unpack
+from service.transfer import analyses as exported_analyses
+from service.transfer import history, record
+from service.transfer.contents import unpack
 from service.transfer.document import StudyExport
+from service.transfer.people import ImportedPeople
 from service.transfer.values import require
 
 
@@ -46,41 +48,37 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
         "archived": document.archived,
         "has_roster": document.roster is not None,
         "spec": spec,
-        "outcome": document.outcome and document.outcome.model_dump(),
-        "left_out": document.left_out,
-        "repeated": document.repeated,
     }
     if document.study.has_cohort:
         document.study.suited_to(document.outcome)
     study = Study(StudyRow(0, document.id, **columns))
     contents = unpack(document, study)
-    arranged = people.read(document, study, contents)
-    versions = history.read(document, contents)
-    sample_record = record.read(document, study, contents, arranged, versions)
-    asked, amended = further.read(document), protocol.read(document, contents)
-    columns["people"] = arranged and arranged.described
+    everyone = ImportedPeople(document, contents)
+    roster, past = everyone.roster(study), history.read(document, contents, everyone)
+    sample_record = record.read(document, study, contents, everyone, past)
+    further = list(exported_analyses.read(document, everyone))
+    columns["roster"] = roster and roster.info.stored()
     with context.database.single_query() as tx:
         taken = studies.find(tx, document.id) is not None
     study_id = lifecycle.new_id() if taken else document.id
 
     def change(tx: Connection) -> NewStudy:
         row = studies.add(tx, id=study_id, **columns)
-        if contents.roster:
-            _store_roster(tx, row, contents)
-        if arranged:
-            arranged.store(tx, row.key)
-        versions.store(tx, row.key)
+        touched = {i for event in sample_record.events for i in event.sample_ids}
+        everyone.store(tx, row.key, touched | {str(each.sample_id) for each in contents.entries})
+        past.store(tx, row.key)
         sample_record.store(tx, row.key)
-        for amendment in amended:
-            amendments.add(tx, row.key, amendment)
-        for analysis in asked:
-            analyses.put(tx, row.key, analysis)
+        for analysis in further:
+            analyses.put(tx, row.key, *analysis)
         for withdrawal in document.withdrawals:
             withdrawals.add(tx, row.key, withdrawals.Withdrawal(**dict(withdrawal)))
         for wave in contents.waves:
-            waves.add(tx, row.key, *wave)
-        ledger.append(tx, row.key, contents.entries)
-        file_rows.add(tx, row.key, set(document.file_rows))
+            waves.add(tx, row.key, *wave, sample_record.by_cell.get(wave[0].number))
+        ledger.append(tx, row, contents.entries)
+        file_rows.add(tx, row.key, file_marks.attributed(document.file_rows, contents.entries))
+        if roster:
+            blocks.replace(tx, row.key, blocks.ROSTER, roster.arrays)
+            row = _with_engine(tx, row, roster.cell(), document.by_person)
         for event in document.audit:
             detail = event.detail.removesuffix("(imported)").rstrip()[:900]
             audit.record(
@@ -95,16 +93,9 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
     return context.store(study_id, NewStudy, change)
 
 
-def _store_roster(tx: Connection, row: StudyRow, contents: Contents) -> None:
-    runs, lengths = [run for run, _ in contents.roster], [len(ids) for _, ids in contents.roster]
-    ids = np.array([name for _, names in contents.roster for name in names], dtype=object)
-    samples.replace_all(
-        tx,
-        row.key,
-        ids,
-        samples.ranks(row.seed, ids),
-        cells=np.repeat([run.cell for run in runs], lengths),
-        states=np.repeat([run.state for run in runs], lengths),
-        unavailable=np.repeat([run.unavailable for run in runs], lengths),
-        drawn_in=np.repeat(np.array([run.wave for run in runs], dtype=object), lengths),
-    )
+def _with_engine(tx: Connection, row: StudyRow, cell: Ints, by_person: bool) -> StudyRow:
+    """A study that only its history had analysed by person stays so, by a setting."""
+    row = studies.change(tx, row.key, drawn_by_groups=engine.drawn_by_groups(tx, row.key, cell))
+    if by_person and not Study(row).by_person:
+        return studies.change(tx, row.key, spec={**row.spec, "engine": "by_person"})
+    return row

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
+from core.cohort.roster import OF_THE_OUTCOME
 from service.analysis import levels
 from service.analysis.effects import Interval
 from service.context import Context
 from service.readers.values import as_text
-from service.studies import analysts, further
-from service.studies.analysts import further as further_analyst
+from service.studies import analysts
+from service.studies.analysts import questions
 from service.studies.analysts.common import Snapshot
 from service.studies.outcome import Outcome
+from service.studies.roster import RosterInfo
 from service.studies.schemas import EstimateQuery, StudyEstimate
 from service.studies.study import Study, load
 from service.transfer.sheets import PERSON_COLUMNS, require_rows
@@ -31,32 +33,27 @@ def script(context: Context, study_id: str, analysis: str | None) -> str:
     with context.database.read() as tx:
         study = load(tx, study_id)
         now = Snapshot.of(context.database, tx, study)
-        if analysis is None:
-            require_rows(study)
-            described, outcome = study.row.people or {}, study.row.outcome
-            work = analysts.of(study).estimate(now, EstimateQuery())
-        else:
-            heading = further.load(tx, study, analysis).heading
-            described, outcome = heading.described, heading.outcome
-            work = further_analyst.estimate(now, analysis, EstimateQuery())
-    facts = _facts(study, described, Outcome.model_validate(outcome or {}), work())
+        require_rows(study)
+        roster = study.roster
+        if analysis is not None:
+            roster = RosterInfo(**questions.find(tx, study, analysis).roster)
+        work = analysts.of(study, analysis).estimate(now, EstimateQuery(), analysis)
+    facts = _facts(study, roster, work())
     listed = ",\n".join(f"  {name} = {_literal(value)}" for name, value in facts.items())
     body = files(__package__).joinpath("check.R").read_text("utf-8")
     return f"{_HEADING}study <- list(\n{listed}\n)\n\n{body}"
 
 
-def _facts(
-    study: Study, described: dict[str, Any], outcome: Outcome, found: StudyEstimate
-) -> dict[str, Any]:
+def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, Any]:
     """Columns are numbered from 1, in the order that `sheets.write_analysis` gives them."""
-    panel, measure = study.panel, study.spec.measure
+    panel, measure, outcome = study.panel, study.spec.measure, roster.outcome or Outcome()
     markers = [
         _calls(column, names)
         for column, names in enumerate(panel.choices if panel else (), len(PERSON_COLUMNS) + 1)
     ]
-    extras = [each for each in ("outcome", "time", "cause") if each in described.get("extras", ())]
+    extras = [each for each in OF_THE_OUTCOME if each in roster.extras]
     before = len(PERSON_COLUMNS) + len(markers)
-    known = list(enumerate(described.get("columns", ()), before + len(extras) + 1))
+    known = list(enumerate(roster.columns, before + len(extras) + 1))
     z = None if measure or panel else _calls(PERSON_COLUMNS.index("z") + 1, study.names.levels)
     if panel and panel.focus is not None:
         z = markers.pop(panel.focus)
@@ -72,9 +69,9 @@ def _facts(
         "horizon": outcome.horizon,
         "columns": {name: column for column, name in enumerate(extras, before + 1)},
         "covariates": [
-            {"column": column, "name": each["name"], "kind": each["kind"]}
+            {"column": column, "name": each.name, "kind": each.kind}
             for column, each in known
-            if each["role"] == "adjust"
+            if each.role == "adjust"
         ],
         "z": z,
         "markers": markers,

@@ -10,28 +10,29 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.cohort.columns import Covariate
+from core.sampling.record import Status
 from service import limits
 from service.context import Context
 from service.errors import Conflict
 from service.readers.values import as_text
 from service.results.entries import place_of
-from service.storage import ledger, samples
+from service.storage import blocks, ledger, samples
 from service.storage.ledger import Reading
-from service.storage.samples import State
+from service.storage.people import everyone
+from service.storage.samples import SampleRow
 from service.storage.tables import FAILED
 from service.studies import analysts, patterns
-from service.studies.analysts import further
 from service.studies.analysts.common import Snapshot
 from service.studies.measure import shown
-from service.studies.study import Study, load
+from service.studies.study import Study, load, place_in
 
 _LEDGER = "number batch at actor kind sample_id stratum y t z previous count undrawn reason source"
 _PERSON = "sample_id stratum y t weight wave status z z_modelled chance_drawn chance_result"
 PERSON_COLUMNS = tuple(_PERSON.split())
-_WITHOUT_RESULT = {State.UNAVAILABLE: "unavailable", State.ORDERED: "at lab"}
+_WITHOUT_RESULT: dict[int, str] = {Status.UNAVAILABLE: "unavailable", Status.ORDERED: "at lab"}
 
-# A person's id, cell, wave, status and result.
-_Person = tuple[str, int, int | None, str, Reading | None]
+# A person's index, cell, id, wave, status and result.
+_Person = tuple[int, int, str, int | None, str, Reading | None]
 
 
 def write_ledger(context: Context, study_id: str, file: IO[bytes]) -> None:
@@ -58,17 +59,9 @@ def write_analysis(context: Context, study_id: str, analysis: str | None, file: 
         study = load(tx, study_id)
         now = Snapshot.of(context.database, tx, study)
         people = list(_named(tx, study) if study.row.has_roster else _unnamed(now))
-        ids, cells = [each[0] for each in people], np.array([each[1] for each in people])
-        if analysis is None:
-            work = analysts.of(study).describe(now, ids, cells)
-        else:
-            further_work = further.describe(now, analysis, ids)
-    if analysis is None:
-        found = work()
-    else:
-        study, cells, found = further_work()
-        regrouped = zip(people, cells.tolist(), strict=True)
-        people = [(each[0], cell, *each[2:]) for each, cell in regrouped if cell >= 0]
+        who, cells = (np.array([each[at] for each in people]) for at in (0, 1))
+        work = analysts.of(study, analysis).describe(now, who, cells, analysis)
+    found = work()
     measure, names = study.spec.measure, list(PERSON_COLUMNS)
     panel = study.panel
     markers = panel.names if panel else ()
@@ -77,29 +70,41 @@ def write_analysis(context: Context, study_id: str, analysis: str | None, file: 
         while names[-1] in names[:-1]:
             names[-1] += "_"
 
-    def row(at: int, person: _Person) -> Sequence[Any]:
-        sample_id, cell, wave, status, reading = person
+    def row(at: int, among_all: int) -> Sequence[Any]:
+        *_, sample_id, wave, status, reading = people[among_all]
         modelled = (
             measure.modelled(reading.measure) if measure and reading and reading.measure else None
         )
         calls = (panel and reading and patterns.value(panel, reading)) or {}
         return (
-            *(sample_id, *study.place(cell), found.weight[at], wave, status),
+            *(
+                sample_id,
+                *place_in(found.names, int(found.cell[at])),
+                found.weight[at],
+                wave,
+                status,
+            ),
             *(None if panel else reading and _value(study, reading), modelled),
             *(found.chance_drawn[at], found.chance_result[at]),
             *map(calls.get, markers),
             *(_covariate(each, at) for each in found.columns),
         )
 
-    _write(file, names, map(row, range(len(people)), people))
+    _write(file, names, map(row, range(len(people)), found.rows))
 
 
 def _named(tx: Connection, study: Study) -> Iterator[_Person]:
     latest = {e.sample_id: e.reading for page in ledger.pages(tx, study.row.key) for e in page}
-    for each in samples.everyone(tx, study.row.key):
-        reading = latest[each.sample_id] if each.state >= State.REPORTED else None
-        status = _status(reading) if reading else _WITHOUT_RESULT.get(State(each.state), "untested")
-        yield each.sample_id, each.cell, each.wave, status, reading
+    touched = {each.person: each for each in samples.touched(tx, study.row.key)}
+    size = len(blocks.array(tx, study.row.key, blocks.PEOPLE, "rank"))
+    cell = blocks.array(tx, study.row.key, blocks.ROSTER, "cell", size)
+    for ids, persons in everyone(tx, study.row.key):
+        for name, person, own in zip(ids, persons.tolist(), cell[persons].tolist(), strict=True):
+            each = touched.get(person) or SampleRow(own, name, person)
+            reading = latest[name] if each.state >= Status.REPORTED else None
+            status = _status(reading) if reading else _WITHOUT_RESULT.get(each.state, "untested")
+            if own >= 0:
+                yield person, own, name, each.wave, status, reading
 
 
 def require_rows(study: Study) -> None:
@@ -115,13 +120,13 @@ def _unnamed(now: Snapshot) -> Iterator[_Person]:
         found = enumerate(tests.revealed.reshape(cohort.sizes.size, -1)[cell].astype(int).tolist())
         # A failed test may have been run again, so it takes only a place that is left.
         for level, count in (*found, (FAILED, int(tests.failed.flat[cell]))):
-            yield from [("", cell, None, _status(Reading(level)), Reading(level))] * min(
+            yield from [(-1, cell, "", None, _status(Reading(level)), Reading(level))] * min(
                 count, rest
             )
             rest -= min(count, rest)
         at_lab = min(int(tests.at_lab.flat[cell]), rest)
-        yield from [("", cell, None, "at lab", None)] * at_lab
-        yield from [("", cell, None, "untested", None)] * (rest - at_lab)
+        yield from [(-1, cell, "", None, "at lab", None)] * at_lab
+        yield from [(-1, cell, "", None, "untested", None)] * (rest - at_lab)
 
 
 def _status(reading: Reading) -> str:

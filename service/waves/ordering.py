@@ -3,14 +3,16 @@
 from collections import Counter
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from core.cells import group_of
+from core.cells import OUTSIDE, group_of
 from core.notices import Notice
 from core.planning.plan_notices import budget_notices
-from core.tables import Floats, ratio
+from core.sampling.record import Status
+from core.tables import Ints, ratio
 from service import VERSION, limits
 from service.analysis.plans import by_stratum
 from service.context import Context
@@ -20,8 +22,17 @@ from service.fields import (
     TestsByGroup,
     warnings_of,
 )
-from service.storage import audit, ledger, people, samples, versions, waves, withdrawals
-from service.storage.samples import Sample, State
+from service.storage import (
+    audit,
+    blocks,
+    ledger,
+    people,
+    samples,
+    studies,
+    waves,
+    withdrawals,
+)
+from service.storage.samples import SampleRow
 from service.storage.tables import now
 from service.studies import analysts, tally
 from service.studies.analysts.common import Choice, Snapshot
@@ -34,6 +45,25 @@ ATTEMPTS = 3
 
 class _Overtaken(Exception):
     """The study changed between choosing a wave's people and storing it."""
+
+
+class _Prepared(NamedTuple):
+    """A choice, made from that revision of the roster and after that wave."""
+
+    choice: Choice
+    revision: int
+    after_wave: int
+
+    def samples(self, tx: Connection, study: Study, number: int) -> list[SampleRow] | None:
+        """If it is by person. Results that came meanwhile do no harm; a wave or a roster does."""
+        if study.roster.revision != self.revision:
+            raise _Overtaken
+        if self.choice.people is None:
+            return None
+        found = samples.of_people(tx, study.row.key, self.choice.people)
+        if number != self.after_wave + 1 or not found or any(s.state != Status.FREE for s in found):
+            raise _Overtaken
+        return found
 
 
 def order(context: Context, study_id: str, request: WaveRequest) -> Wave:
@@ -54,72 +84,61 @@ def order(context: Context, study_id: str, request: WaveRequest) -> Wave:
     )
 
 
-def _choose(context: Context, study_id: str, size: int) -> tuple[int, Choice | Floats | None]:
-    """With the roster's version. Choosing takes a fit, which must not hold up other writers."""
+def _choose(context: Context, study_id: str, size: int) -> _Prepared:
+    """Choosing may take a fit, which must not hold up other writers."""
     with context.database.read() as tx:
         study = load(tx, study_id)
-        now, version = (
-            Snapshot.of(context.database, tx, study),
-            versions.last_number(tx, study.row.key),
-        )
+        now, last = Snapshot.of(context.database, tx, study), waves.last_number(tx, study.row.key)
         work = analysts.of(study).choose(now, min(size, limits.ROSTER_WAVE))
-    return version, work()
+    return _Prepared(work(), study.roster.revision, last)
 
 
 def _order(
     context: Context,
     study_id: str,
     request: WaveRequest,
-    prepared: tuple[int, Choice | Floats | None] | None,
+    prepared: _Prepared | None,
     tx: Connection,
 ) -> Wave:
     study = load_open(tx, study_id)
     key, design, totals = study.row.key, study.design, tally.read(tx, study)
-    number, chosen, choice, owed = waves.last_number(tx, key) + 1, None, None, None
-    if prepared and prepared[0] != versions.last_number(tx, key):
-        raise _Overtaken
-    if prepared:
-        choice, owed = (
-            (prepared[1], None) if isinstance(prepared[1], Choice) else (None, prepared[1])
-        )
-    if request.size is None:
+    number, chosen = waves.last_number(tx, key) + 1, None
+    if prepared is None or request.size is None:
         allocation = as_requested(study, totals, request)
         require_room(
             study, totals, int(allocation.sum()), "strata" if request.strata else "allocation"
         )
     else:
         require_room(study, totals, request.size, "size")
-        if choice is None:
-            allocation = by_policy(study, totals, request.size, owed)
-        elif not (chosen := choice.samples(tx, study)):
-            raise _Overtaken
-        else:
+        if chosen := prepared.samples(tx, study, number):
             allocation = study.by_cell(Counter(sample.cell for sample in chosen))
+            probability = prepared.choice.probability
+            blocks.write(tx, key, blocks.of_wave(number), "probability", probability)
+            studies.change(tx, key, drawn_by_groups=False)
+        else:
+            allocation = by_policy(study, totals, request.size, prepared.choice.first)
     replacements = np.minimum(totals.to_replace, allocation)
     orders = [
         waves.Order(number, cell, int(allocation.flat[cell]), int(replacements.flat[cell]))
         for cell in np.flatnonzero(allocation).tolist()
     ]
-    if choice:
-        people.add_chances(tx, key, number, False, choice.chances)
-    elif study.row.has_roster:
-        by_cell = people.packed(ratio(allocation, totals.tests.room))
-        people.add_chances(tx, key, number, True, by_cell)
+    by_cell = None
+    if study.row.has_roster and not chosen:
+        by_cell = ratio(allocation, totals.tests.room).ravel().tolist()
     row = waves.WaveRow(
         number,
         now(),
         context.caller.name,
         ledger.last(tx, key)[1],
         policy=design.policy if request.size else "manual",
-        by_person=choice is not None,
+        by_person=bool(chosen),
         software_version=VERSION,
     )
-    waves.add(
-        tx, key, row, orders, _draw(tx, study, orders, chosen) if study.row.has_roster else []
-    )
+    picks = _draw(tx, study, orders, chosen) if study.row.has_roster else []
+    waves.add(tx, key, row, orders, picks, by_cell)
     detail = f"wave {number}, {audit.counted(int(allocation.sum()), 'test')}"
     detail += f", {design.policy}" if request.size else ", placed by the caller"
-    detail += ", person by person" if choice else ""
+    detail += ", person by person" if chosen else ""
     audit.record(tx, context.caller.name, "order_wave", study_id, detail)
     notices = budget_notices(design, totals.tests, request.size) if request.size else ()
     return _present(tx, study, row, list(notices))
@@ -130,7 +149,7 @@ def cancel(context: Context, study_id: str, number: int) -> Wave:
         study = load(tx, study_id, lock=True)
         key, row = study.row.key, find(tx, study, number)
         if study.row.has_roster:
-            samples.release(tx, key, samples.at_lab(tx, key, number))
+            samples.apply(tx, key, samples.at_lab(tx, key, number), "cancelled")
         else:
             orders = waves.of_wave(tx, key, number)
             waves.adjust(tx, key, [(number, each.cell, 0, each.outstanding) for each in orders])
@@ -163,16 +182,26 @@ def find(tx: Connection, study: Study, number: int) -> waves.WaveRow:
 
 
 def _draw(
-    tx: Connection, study: Study, orders: list[waves.Order], chosen: list[Sample] | None
+    tx: Connection, study: Study, orders: list[waves.Order], chosen: list[SampleRow] | None
 ) -> list[str]:
     key = study.row.key
-    drawn = chosen or [
-        each for o in orders for each in samples.next_free(tx, key, o.cell, o.ordered)
-    ]
-    samples.move(tx, key, [(each, State.ORDERED) for each in drawn], orders[0].wave)
+    drawn = chosen or samples.of_people(tx, key, _next_free(tx, key, orders))
+    samples.draw(tx, key, drawn, orders[0].wave)
     ids = [each.sample_id for each in drawn]
     # The draw's own order would put a large group's samples first, and so unblind the list.
-    return [ids[index] for index in samples.ranks(study.row.seed, ids, b"plate").argsort()]
+    return [ids[index] for index in people.ranks(study.row.seed, ids, b"plate").argsort()]
+
+
+def _next_free(tx: Connection, study: int, orders: list[waves.Order]) -> Ints:
+    """Each cell's free people are drawn in the one random order."""
+    queue = people.Index.read(tx, study).order
+    cell = blocks.array(tx, study, blocks.ROSTER, "cell", len(queue))
+    cell[samples.taken(tx, study)] = OUTSIDE
+    queue = queue[np.argsort(cell[queue], kind="stable")]
+    starts = np.searchsorted(cell[queue], [each.cell for each in orders])
+    return np.concatenate(
+        [queue[at : at + o.ordered] for at, o in zip(starts, orders, strict=True)]
+    )
 
 
 def _present(

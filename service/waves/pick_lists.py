@@ -9,12 +9,12 @@ from typing import Literal
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from core.sampling.record import Status
 from service.context import Context
 from service.errors import Conflict
 from service.fields import Page, Paging, Request
 from service.readers.values import as_text
 from service.storage import samples, waves
-from service.storage.samples import State
 from service.studies.study import Study, load
 from service.waves.ordering import find
 
@@ -81,7 +81,7 @@ def get(context: Context, study_id: str, number: int, outstanding: bool) -> Pick
             ids = [sample_id for sample_id in ids if sample_id in at_lab]
         elif summary.size < len(ids):
             found = samples.find(tx, study.row, ids)
-            live = State.ORDERED, State.REPORTED
+            live = Status.ORDERED, Status.REPORTED
             ids = [i for i in ids if found[i].wave == number and found[i].state in live]
     return PickList(**dict(summary), samples=ids)
 

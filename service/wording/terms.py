@@ -1,5 +1,6 @@
 """What the pages call the API's options, groups and policies."""
 
+ENGINES = {"auto": "From counts, where they are enough", "by_person": "By person"}
 POLICIES = {
     "nsp": "Natural (NSP)",
     "usp": "Uniform (USP)",

@@ -25,9 +25,11 @@ from tests.support import Study, ok, serving
 RELEASES = Path(__file__).parent / "releases"
 SCHEMAS = sorted(file.name.partition(".")[0] for file in RELEASES.glob("*.json.gz"))
 
-# Answers that were wrong as released. An amendment removed someone whose id differs from a tested
-# person's only in letter case, and the analysis kept them, with the other's result.
-WRONG = {("one_case_of_two_leaves", "?analysis=unadjusted")}
+# Its answers were wrong as released: see the last test.
+WRONG = "one_case_of_two_leaves"
+# Parts of an export that say the same in another way. An earlier roster now lists both of two ids
+# that it could not tell apart, and an id is no longer given once the other has withdrawn.
+FRAMES = {"second_case_by_amendment": ["people", "chances"], WRONG: ["tied"]}
 
 
 @cache
@@ -117,6 +119,7 @@ class Released(Study):
                     event["detail"] = event["detail"].removesuffix("(imported)").strip()
                 # An export from before 0.2.0 does not say whether its epsilon was the default.
                 ignored = ["default_epsilon"] if self.originally else []
+            ignored += FRAMES.get(self.details["name"], []) if part == "/export" else []
             for expected in (then, original[part]) if part in original else (then,):
                 assert_same({part: parsed(part, expected)}, {part: now}, ignored, tolerance=1e-12)
 
@@ -124,8 +127,6 @@ class Released(Study):
         """A warning or a piece of advice keeps its code, and its words may improve."""
         for part, then in answers.items():
             now = self.read(part)
-            if any(name == self.details["name"] and query in part for name, query in WRONG):
-                continue
             assert_same({part: parsed(part, then)}, {part: now}, ["message"])
             if not original or part not in original:
                 continue
@@ -256,7 +257,7 @@ def servers():
 quick_servers = pytest.fixture(servers, scope="module", name="quick_servers")
 slow_servers = pytest.fixture(servers, scope="module", name="slow_servers")
 every_study = pytest.mark.parametrize(
-    ("schema", "name"), [(schema, name) for schema in SCHEMAS for name in frozen(schema)]
+    ("schema", "name"), [(each, name) for each in SCHEMAS for name in frozen(each) if name != WRONG]
 )
 
 
@@ -278,3 +279,17 @@ def test_a_released_study_goes_on_as_it_would_have(slow_servers, kind, source, s
     study.assert_it_stands_as_it_did()
     study.assert_the_next_wave()
     study.assert_it_goes_on()
+
+
+def test_one_of_two_ids_that_differ_in_case_has_their_own_probability(quick_servers):
+    """0.2.0 gave p31 that of P31, whom an amendment had removed, and P31 the result of p31."""
+    study = Released(quick_servers("0008", "database", "sqlite"), "0008", WRONG)
+    study.assert_records()
+    export = study.then["records"]["/export"]
+    own = export["waves"][0]["chances"][export["versions"][0]["people"]["tied"]["p31"]]
+    then = parsed(".csv", study.then["estimates"]["/analysis.csv"])
+    rows = zip(then, study.read("/analysis.csv"), strict=True)
+    [(was, now)] = [(a, b) for a, b in rows if list(differences(a, b))]
+    assert (now["sample_id"], was["chance_drawn"] < own <= now["chance_drawn"]) == ("p31", True)
+    further = study.get("/estimate", analysis="unadjusted")["flow"]
+    assert further["tested"] == study.get("/estimate")["flow"]["tested"]

@@ -5,16 +5,15 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import MetaData, func, select
 
 from service.errors import SetupError
 from service.storage import schema
 from service.storage.database import Database
 from service.storage.tables import metadata
+from tests.migrations.test_releases import copy_to_postgres
 from tests.servers import POSTGRES_URL, scratch_database
 from tests.support import ok, refused, serving
 
@@ -91,24 +90,6 @@ def test_a_frozen_export_is_imported_and_resumed(revision, fresh):
     for study in frozen["studies"]:
         ok(fresh.post("/v1/studies/import", json=study["export"]), 201)
     assert_resumes(fresh, frozen, revision)
-
-
-def copy_to_postgres(file, url, revision):
-    """As that release would have stored it there."""
-    old, new = Database(f"sqlite:///{file}"), Database(url)
-    with closing(old), closing(new), old.read() as source, new.write() as target:
-        config, tables = schema.alembic_config(), MetaData()
-        config.attributes["connection"] = target
-        command.upgrade(config, revision)
-        tables.reflect(target, only=lambda name, _: name != "alembic_version")
-        target.exec_driver_sql("SET LOCAL TIME ZONE 'UTC'")
-        for table in tables.sorted_tables:
-            columns = [metadata.tables[table.name].c[name] for name in table.c.keys()]  # noqa: SIM118
-            if rows := source.execute(select(*columns)).mappings().all():
-                target.execute(table.insert(), rows)
-        for name, key in (("studies", "key"), ("audit", "number")):
-            last = select(func.max(tables.tables[name].c[key])).scalar_subquery()
-            target.execute(select(func.setval(func.pg_get_serial_sequence(name, key), last)))
 
 
 @pytest.mark.skipif(not POSTGRES_URL, reason="needs DECONFOUND_TEST_POSTGRES_URL")

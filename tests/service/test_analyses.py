@@ -177,3 +177,12 @@ def test_a_patch_of_one_label_keeps_the_others(api):
     assert study.get("/estimate")["labels"] == labels | {"confounder": "TP53"}
     changed = ok(api.patch(f"/v1/studies/{study.id}", json={"labels": {"confounder": None}}))
     assert changed["labels"] == labels
+
+
+def test_one_that_the_studys_adjustment_cannot_answer_leaves_the_report_whole(api):
+    rows = cohort(200).assign(days=range(1, 201))
+    study = study_of(api, rows, {"adjust_column": "age"}, adjustment="doubly_robust")
+    query = {"outcome_type": "survival", "time_column": "days", "horizon": 100}
+    ok(api.put(f"{study.path}/analyses/timed", content=rows.to_csv(), params=query))
+    page = api.get(f"/studies/{study.id}")
+    assert (page.status_code, "no doubly robust estimate" in page.text) == (200, True)

@@ -21,7 +21,7 @@ def page(api, path, **query):
     return " ".join(answer.text.split())
 
 
-def test_a_roster_analysed_from_counts_goes_by_person_for_good(api):
+def test_after_a_wave_drawn_by_person_a_roster_stays_by_person(api):
     study = carriers(api)
     run_wave(study, ROWS, 200, "carrier")
     before = study.get("/estimate")

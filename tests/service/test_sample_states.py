@@ -2,31 +2,36 @@ from itertools import product
 
 import numpy as np
 
-from core.sampling import record
-from service.storage.samples import Sample, State
+from core.sampling.record import Event, State, Status
 
-STEPS = "drawn", "cancelled", "unavailable", "available", "answered", "retracted"
+STEPS = "drawn", "cancelled", "unavailable", "available", "answered", "known", "retracted"
+WHO = np.arange(1)
 
 
-def test_a_stored_sample_and_the_replayed_record_agree_on_every_short_history():
-    who = np.arange(1)
-    for history in product(STEPS, repeat=5):
-        sample, replayed = Sample(0, "S1", 0, State.FREE, None), record.State(1)
+def take(state, step):
+    state.draw(1, WHO) if step == "drawn" else state.apply(Event(step, WHO, 0))
+
+
+def test_a_state_resumed_from_its_status_goes_on_as_it_would_have_on_every_short_history():
+    for history in product(STEPS, repeat=4):
+        whole, resumed = State(1), State(1)
         for step in history:
             possible = {
-                "drawn": replayed.free,
-                "cancelled": replayed.at_lab,
-                "retracted": replayed.answered,
-                "available": replayed.unavailable,
+                "drawn": whole.free,
+                "cancelled": whole.at_lab,
+                "retracted": whole.answered,
+                "available": whole.unavailable,
             }
             if not possible.get(step, True):
                 break
-            if step == "drawn":
-                sample = sample._replace(state=State.ORDERED, wave=1)
-                replayed.draw(1, who)
-            else:
-                marked = step == "unavailable" or (sample.unavailable and step != "available")
-                sample = sample._replace(state=sample.after(step), unavailable=marked)
-                replayed.apply(record.Event(step, who, 0))
-            stored = sample.state == State.FREE, sample.state == State.ORDERED
-            assert stored == (replayed.free[0], replayed.at_lab[0]), history
+            resumed = State.resumed(resumed.status, resumed.wave, resumed.unavailable)
+            take(whole, step), take(resumed, step)
+            assert resumed.status == whole.status, history
+
+
+def test_a_late_answer_counts_and_its_retraction_puts_the_test_back_at_the_lab():
+    state, seen = State(1), []
+    for step in ("drawn", "cancelled", "answered", "retracted", "unavailable", "available"):
+        take(state, step)
+        seen.append(Status(state.status[0]).name)
+    assert seen == ["ORDERED", "FREE", "REPORTED", "ORDERED", "UNAVAILABLE", "FREE"]

@@ -1,5 +1,3 @@
-import zlib
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +6,7 @@ import pytest
 from sqlalchemy import select
 
 from service.access import keys
-from service.storage import samples
+from service.storage import blocks, people, tables
 from service.storage.tables import file_rows, metadata
 from tests.people import cohort, run_wave, study_of
 from tests.service.test_amendments import ROSTER, amend, both, started
@@ -25,10 +23,10 @@ def everything_stored(database):
     with database.read() as tx:
         values = [v for t in metadata.sorted_tables for row in tx.execute(select(t)) for v in row]
     parts = [value if isinstance(value, bytes) else repr(value).encode() for value in values]
-    for part in list(parts):
-        with suppress(zlib.error):
-            planes = np.frombuffer(zlib.decompress(part), np.uint8).reshape(8, -1)
-            parts.append(planes.T.tobytes())
+    with database.read() as tx:
+        parts += [
+            blocks.unpack(r.name, [r.data]).tobytes() for r in tx.execute(select(tables.blocks))
+        ]
     return b"\n".join(parts)
 
 
@@ -58,7 +56,7 @@ def test_nothing_of_the_person_is_left_and_nothing_brings_it_back(fresh, databas
     ok(fresh.post(f"{study.path}/unavailable", json={"sample_ids": ["Zed-Quux"]}))
     fresh.post(f"/studies/{study.id}/roster", files={"file": ("a.csv", rows.to_csv())})
     study.get("/estimate"), study.get("/estimate", analysis="other")
-    traces = [b"zed-quux", b"atlantis", samples.ranks("fixed", ["Zed-Quux"]).tobytes().lower()]
+    traces = [b"zed-quux", b"atlantis", people.ranks("fixed", ["Zed-Quux"]).tobytes().lower()]
     traces += [np.float64(61.23456).tobytes().lower()] * (roster == ROSTER)
     assert all(trace in everything_stored(database).lower() for trace in traces)
 
@@ -175,3 +173,49 @@ def test_a_lab_is_told_nothing_of_amendments_or_withdrawals(fresh, database):
     assert "withdr" not in sent.text + fresh.get(f"/lab/{study.id}").text
     refused(withdraw(study, waiting[1]), 403)
     refused(fresh.get(f"{study.path}/cohort/versions"), 403)
+
+
+def test_when_one_of_two_ids_that_differ_in_case_leaves_the_other_keeps_only_their_own(api):
+    rows = cohort(40)
+    rows.index = pd.Index([f"{'pP'[n % 2]}{n // 2}" for n in range(40)], name="id")
+    study = study_of(api, rows, ROSTER)
+    ok(study.send({"sample_id": "p0", "z": 1}, undrawn="accept"))
+    assert amend(study, rows.drop(["p0", "p1"]), ROSTER)["changes"]["among_tested"]["removed"] == 1
+    assert set(analysis_file(api, study.id).status) == {"untested"}
+    assert ok(withdraw(study, "p1"))["withdrawn"] == 1
+    copy = ok(api.post("/v1/studies/import", json=study.get("/export")), 201)
+    found = analysis_file(api, copy["id"])
+    assert found.age.to_dict() == rows.drop(["p0", "p1"]).age.to_dict()
+
+
+def test_a_small_change_rewrites_only_the_block_that_it_is_in(fresh, database, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK", 16)
+    study, drawn = started(fresh, rows := cohort(300), ROSTER, policy="adaptive")
+
+    def stored():
+        with database.read() as tx:
+            found = tx.execute(select(tables.blocks).where(tables.blocks.c.owner != "version 1"))
+            return {(row.owner, row.name, row.block): row.data for row in found}
+
+    before = stored()
+    rows.loc["P3", "age"] += 1
+    amend(study, rows, ROSTER)
+    amended = stored()
+    assert [key[:2] for key in before if amended[key] != before[key]] == [("roster", "column 0")]
+    ok(withdraw(study, drawn[0]))
+    assert len({key[2] for key, data in stored().items() if data != amended[key]}) == 1
+    assert analysis_file(fresh, study.id).age.to_dict() == rows.drop(drawn[0]).age.to_dict()
+
+
+def test_a_files_rows_go_with_the_person_after_an_import_too(fresh, database):
+    """The second file repeats the first's row, which leaves no entry in the ledger."""
+    study = Study.with_roster(fresh)
+    first, second = ok(study.wave(2), 201)["samples"]
+    ok(study.upload(f"id,result\n{first},present\n"))
+    ok(study.upload(f"id,result\n{first},present\n{second},absent\n"))
+    copy = ok(fresh.post("/v1/studies/import", json=study.get("/export")), 201)
+    for path in (study.path, f"/v1/studies/{copy['id']}"):
+        study.path = path
+        assert len(study.get("/export")["file_rows"]) == 3
+        ok(withdraw(study, first))
+        assert len(study.get("/export")["file_rows"]) == 1

@@ -50,6 +50,7 @@ _TEMPLATES.filters.update(
 _TEMPLATES.globals.update(
     voice=PageVoice(),
     policy_names=terms.POLICIES,
+    engine_names=terms.ENGINES,
     label_of=terms.LABELS,
     group_names=terms.GROUPS,
     progress_script=Markup(_SCRIPT),

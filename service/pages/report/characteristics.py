@@ -15,7 +15,8 @@ from service.pages.report import genotypes, participants
 from service.pages.report.participants import Participants, Rows
 from service.studies.analysts.common import Deferred, Snapshot
 from service.studies.analysts.people import stored
-from service.studies.analysts.records import Records
+from service.studies.analysts.questions import OwnQuestion, ask
+from service.studies.schemas import EstimateQuery
 from service.studies.study import Study
 
 MOST_CATEGORIES = 12
@@ -52,14 +53,13 @@ class Tables(BaseModel):
 
 def tables(now: Snapshot) -> Deferred[Tables]:
     study = now.study
-    if study.row.people is None:
+    if not study.by_person:
         return lambda: _tables(study, participants.from_counts(now))
 
-    def prepare() -> Deferred[Tables]:
-        records = Records.read(now)
-        return lambda: _tables(study, participants.by_person(records))
+    def work(question: OwnQuestion) -> Tables:
+        return _tables(study, participants.by_person(question))
 
-    return stored(now, "characteristics", study.row.revision, Tables, prepare)
+    return stored(now, "characteristics", Tables, lambda: ask(now, EstimateQuery()), work)
 
 
 def _tables(study: Study, found: Participants) -> Tables:

@@ -65,7 +65,7 @@ def _of_estimand(points: list[HistoryPoint], estimand: Estimand) -> list[History
 def _before_z(study: Study, estimate: StudyEstimate) -> list[Row]:
     rows = [Row("Unadjusted", estimate.unadjusted, estimate.unadjusted_interval)]
     shares = study.design.cohort.shares
-    adjusted = any(each["role"] == "adjust" for each in (study.row.people or {}).get("columns", ()))
+    adjusted = bool(study.roster.having("adjust"))
     if (found := estimate.adjusted_for_covariates) and (adjusted or estimate.strata):
         name = "covariates" if adjusted else "strata"
         rows.append(Row(f"Adjusted for the {name}", found.estimate, found.interval))

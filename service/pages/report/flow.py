@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from core.sampling.record import Status
 from service.storage import samples, versions
-from service.storage.samples import State
 from service.studies import tally
 from service.studies.analysts.common import Snapshot
 from service.studies.study import Study
@@ -24,7 +24,10 @@ class Stage:
 
 
 def stages(now: Snapshot) -> list[Stage]:
-    flow, at_lab = tally.flow(now.study, now.totals), now.totals.at_lab
+    flow, at_lab = (
+        tally.flow(now.study.roster, now.study.design.cohort, now.totals),
+        now.totals.at_lab,
+    )
     chosen = flow.tested + flow.failed + at_lab
     lost = _some({"Test failed": -flow.failed, "Still at the lab": -at_lab})
     testing = [
@@ -58,7 +61,7 @@ def _how_chosen(tx: Connection, study: Study, chosen: int) -> Counted:
     if not study.row.has_roster:
         return {}
     stock = samples.read_stock(tx, study.row.key, max(len(study.names.strata), 1))[:-1]
-    known, undrawn = (int(stock[..., state].sum()) for state in (State.KNOWN, State.UNDRAWN))
+    known, undrawn = (int(stock[..., state].sum()) for state in (Status.KNOWN, Status.UNDRAWN))
     others = _some({"Known with the roster": known, "Reported, not drawn": undrawn})
     return others and _some({"Drawn in a wave": chosen - known - undrawn}) | others
 

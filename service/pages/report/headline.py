@@ -22,13 +22,13 @@ class Words:
 
 
 def words(study: Study) -> Words:
-    spec, columns = study.spec, (study.row.people or {}).get("columns", [])
+    spec, columns = study.spec, study.roster.columns
     levels = listing(list(study.names.levels), MOST_NAMED)
     markers = [each.name for each in spec.confounders or ()]
     confounders = _few(markers, "markers") or [
         wording.tested_name(spec) or f"the tested confounder ({levels})"
     ]
-    covariates = _few([each["name"] for each in columns if each["role"] == "adjust"], "covariates")
+    covariates = _few([each.name for each in columns if each.role == "adjust"], "covariates")
     if strata := list(study.names.strata):
         covariates.append(f"the strata ({listing(strata, MOST_NAMED // 2)})")
     return Words(

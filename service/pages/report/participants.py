@@ -10,9 +10,9 @@ from core.cells import group_of, outcome_of, stratum_of
 from core.cohort.columns import Covariate
 from core.tables import Bools, Floats, Ints, ratio
 from service.pages.parts import wording
-from service.storage import people
 from service.studies.analysts.common import Snapshot
-from service.studies.analysts.records import Method, Records
+from service.studies.analysts.questions import OwnQuestion
+from service.studies.analysts.records import standing
 from service.studies.outcome import follow_up_of
 from service.studies.study import Study
 
@@ -65,20 +65,19 @@ def from_counts(now: Snapshot) -> Participants:
     return Participants(cohort, tested, _levels(study, level))
 
 
-def by_person(records: Records) -> Participants:
-    study, everyone = records.now.study, records.people
-    analysis = records.analysis(Method.of(study))
+def by_person(question: OwnQuestion) -> Participants:
+    study, analysis, roster = question.study, question.analysis(), question.roster()
+    everyone, own = analysis.people, roster.covariates
     columns = _design_columns(study, everyone.cell)
     if study.outcome and study.continuous:
         columns[-1] = Covariate(
             str(study.outcome.column), "adjust", "number", everyone.outcome.values
         )
-    if study.outcome and (followed := follow_up_of(study.outcome, records.extras)):
+    if study.outcome and (followed := follow_up_of(study.outcome, roster.extras)):
         name = f"Follow-up to the horizon, {study.outcome.column}"
         columns.append(Covariate(name, "adjust", "number", followed.time))
         for name, who in (("Competing event", followed.cause == 2), ("Censored", followed.lost)):
             columns += [_yes_or_no(name, who)] if who.any() else []
-    own = people.unpack(study.row.people or {}, records.packed)
     cohort = Rows(everyone.cell, np.ones(len(everyone)), everyone.weight, [*own, *columns])
     who, z = analysis.sample.results.who, analysis.sample.results.z
     weight = everyone.weight[who] / analysis.sample.results.probability[who]
@@ -89,7 +88,7 @@ def by_person(records: Records) -> Participants:
             Covariate(name, "adjust", "category", row, levels) for name, row, levels in markers
         ]
     elif measure := study.spec.measure:
-        measure = measure.suited_to(each.measure for each in records.results())
+        measure = measure.suited_to(each.measure for each in standing(question.records.entries))
         name = f"{measure.name}, {measure.unit}" if measure.unit else measure.name
         found = [Covariate(name, "adjust", "number", np.exp(z) if measure.log else z)]
     else:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import treatment_of
 from core.cohort.follow_up import FollowUp
+from core.cohort.roster import Roster
 from core.tables import Floats, Ints
-from service.storage import people
-from service.studies.outcome import combined, follow_up_of
-from service.studies.person_order import cells_of
+from service.storage import blocks
+from service.studies.outcome import follow_up_of
+from service.studies.roster import StoredRoster
 from service.studies.study import Study
 
 STEPS, TICKS = 200, 5
@@ -37,13 +39,15 @@ class Observed:
 def observed(tx: Connection, study: Study) -> Observed | None:
     if not (study.outcome and study.outcome.type == "survival"):
         return None
-    extras = people.unpack_extras(study.row.people or {}, people.read_columns(tx, study.row.key))
-    follow_up, treated = (
-        follow_up_of(study.outcome, extras),
-        cells_of(study.design.cohort.sizes) % 2,
+    key = study.row.key
+    stored = StoredRoster(
+        study.roster, blocks.read(tx, key, blocks.ROSTER, "cell", *study.roster.extras)
     )
+    listed = np.flatnonzero((cell := stored.cell()) >= 0)
+    roster = Roster(cell[listed], extras=stored.extras(len(cell), listed))
+    follow_up, treated = follow_up_of(study.outcome, roster.extras), treatment_of(roster.cell)
     assert follow_up is not None
     times, ticks = (np.linspace(0, follow_up.horizon, n + 1) for n in (STEPS, TICKS))
-    weight, arms = combined(extras, len(treated)), [treated == arm for arm in (0, 1)]
+    weight, arms = roster.weight, [treated == arm for arm in (0, 1)]
     risks = [follow_up.of(arm).cumulative_incidence(weight[arm], times) for arm in arms]
     return Observed(follow_up, times, risks, ticks, [follow_up.of(a).at_risk(ticks) for a in arms])

@@ -63,7 +63,7 @@ def reported(context: Context, study_id: str) -> list[dict[str, Any]]:
         estimate = problem = None
         try:
             estimate = findings.estimate(context, study_id, EstimateQuery(), each.name)
-        except (Conflict, NotFound) as error:
+        except (Conflict, InvalidInput, NotFound) as error:
             problem = error.detail
         words = {
             "unit": wording.Unit.of(each.outcome),

@@ -44,7 +44,7 @@ def review(
     """`put` takes the file if it is not the study's own roster."""
     put_elsewhere = put is not None
     replacing = not put_elsewhere and kept.study.row.has_roster
-    put = put or partial(cohorts.put_file, context, kept.study.row.id, kept.upload)
+    put = put or partial(cohorts.put_roster, context, kept.study.row.id, kept.upload)
     names: list[str] = []
     view: dict[str, Any] = {"names": names, "rows": [], "roles": ROLES, "receipt": None}
     with context.database.read() as tx:

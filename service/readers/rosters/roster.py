@@ -32,11 +32,11 @@ _IMPOSSIBLE = {"time": "A time cannot be negative.", "weight": "A weight must be
 
 
 @dataclass(frozen=True)
-class Roster:
+class ParsedRoster:
     """`known` holds results already known, by sample index.
 
     `repeated` of the rows `left_out` only repeat one that was kept. `fates` counts the people
-    by kept or left out, y and t. `withdrawn` people had left the study when it was read.
+    by kept or left out, y and t.
     """
 
     ids: NDArray[Any]
@@ -53,10 +53,9 @@ class Roster:
     covariates: list[Covariate]
     quantities: dict[Quantity, Covariate]
     account: Account
-    withdrawn: int = 0
     competing: NDArray[np.bool_] | None = None  # for a survival outcome
 
-    def only(self, kept: NDArray[np.bool_]) -> "Roster":
+    def only(self, kept: NDArray[np.bool_]) -> "ParsedRoster":
         """These people, and the strata that they are in."""
         if kept.all():
             return self
@@ -74,7 +73,7 @@ class Roster:
         )
 
 
-def read(source: Source, options: RosterOptions) -> Roster:
+def read(source: Source, options: RosterOptions) -> ParsedRoster:
     account = Account()
     with archive.members(source, account) as members:
         file = next(members)
@@ -122,7 +121,7 @@ def _with_way_out(fault: Fault) -> Fault:
     return replace(fault, message=message) if fault.field == "id_column" else fault
 
 
-def from_table(table: Table, options: RosterOptions, account: Account) -> Roster:
+def from_table(table: Table, options: RosterOptions, account: Account) -> ParsedRoster:
     rows = RosterRows(table, options, account)
     if "outcome" not in rows.quantities:
         require_event_named(rows.outcome, timed="time" in rows.quantities)
@@ -132,7 +131,7 @@ def from_table(table: Table, options: RosterOptions, account: Account) -> Roster
     return _finish(rows)
 
 
-def _finish(rows: RosterRows) -> Roster:
+def _finish(rows: RosterRows) -> ParsedRoster:
     rows.outcome.require_understood()
     rows.treatment.require_understood()
     ids, cells = np.concatenate(rows.pieces), np.array(rows.cells, dtype=np.int64)
@@ -178,7 +177,7 @@ def _finish(rows: RosterRows) -> Roster:
     repeated = sum(bool(kept[first]) for first in rows.originals)
     rows.account.passed["missing value"] += left_out + unrepeated - int(kept.sum())
     rows.account.passed["repeated id, not kept"] += len(ids) - unrepeated - repeated
-    return Roster(
+    return ParsedRoster(
         ids=ids,
         cells=cells,
         unavailable=unavailable,
@@ -193,7 +192,6 @@ def _finish(rows: RosterRows) -> Roster:
         covariates=covariates,
         quantities=quantities,
         account=rows.account,
-        withdrawn=len(rows.options.withdrawn),
         competing=competing if rows.outcome.is_survival else None,
     ).only(kept)
 

@@ -1,13 +1,13 @@
-"""The two ways to analyse a study. This is the one place that chooses between them.
+"""The two ways to analyse a study. `Study.by_person` says which it is.
 
 Each function reads what it needs in the caller's transaction, and returns the work to do once that
 has ended.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Protocol
 
-from core.tables import Floats, Ints
+from core.tables import Ints
 from service.analysis.plans import Plan
 from service.studies.analysts import counts, people
 from service.studies.analysts.common import Choice, Deferred, Described, Snapshot, Summary
@@ -18,7 +18,10 @@ from service.studies.study import Study
 class Analyst(Protocol):
     def plan(self, now: Snapshot, predict: bool) -> Deferred[Plan]: ...
 
-    def estimate(self, now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]: ...
+    def estimate(
+        self, now: Snapshot, query: EstimateQuery, analysis: str | None = None
+    ) -> Deferred[StudyEstimate]:
+        """Of the study's own question, or of a further one."""
 
     def summary(self, now: Snapshot) -> Deferred[Summary] | None:
         """For a list of studies. None if it would take a fit."""
@@ -30,12 +33,13 @@ class Analyst(Protocol):
     def affordable(self, study: Study) -> int:
         """How many points of history keep an answer to a few seconds."""
 
-    def choose(self, now: Snapshot, size: int) -> Deferred[Choice | Floats | None]:
-        """The next wave's people. For a wave by group: None, or the tests that come first."""
+    def choose(self, now: Snapshot, size: int) -> Deferred[Choice]: ...
 
-    def describe(self, now: Snapshot, ids: Sequence[str], cells: Ints) -> Deferred[Described]:
-        """For the analysis file."""
+    def describe(
+        self, now: Snapshot, who: Ints, cells: Ints, analysis: str | None
+    ) -> Deferred[Described]:
+        """For the analysis file. Without a roster, its rows have only `cells`."""
 
 
-def of(study: Study) -> Analyst:
-    return counts if study.row.people is None else people
+def of(study: Study, analysis: str | None = None) -> Analyst:
+    return people if study.by_person or analysis is not None else counts

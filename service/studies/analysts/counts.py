@@ -1,18 +1,23 @@
 """A study analysed from its tallies, as in the paper. No row for each person is read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
 
 from core import estimate as core_estimate
 from core.advice.progress import progress
 from core.advice.stopping import FromCounts, accuracy_reached
-from core.design import Design
+from core.design import Design, Tests
 from core.steering import with_proxy
 from core.tables import Ints, ratio
 from service.analysis.effects import headline
 from service.analysis.plans import Plan, plan_for
 from service.fields import warnings_of
 from service.storage import ledger
+from service.storage.tables import FAILED
+from service.studies import tally
 from service.studies.analysts.common import (
     Choice,
     Deferred,
@@ -20,8 +25,8 @@ from service.studies.analysts.common import (
     Snapshot,
     Summary,
     answer,
+    history_point,
     proxy_notices,
-    stages,
 )
 from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
 from service.studies.study import Study
@@ -41,7 +46,9 @@ def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
     return work
 
 
-def estimate(now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]:
+def estimate(
+    now: Snapshot, query: EstimateQuery, analysis: str | None = None
+) -> Deferred[StudyEstimate]:
     def work() -> StudyEstimate:
         design, totals = _design(now.study, query), now.totals
         found = core_estimate.estimate(design, totals.tests, totals.doubts)
@@ -51,7 +58,7 @@ def estimate(now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]:
         else:
             evidence = FromCounts(design, totals.tests)
             advice = progress(evidence, found.status == "provisional", totals.spent, budget)
-        return answer(now, design, found, advice)
+        return answer(design, now.study.roster, now.study.spec.labels, totals, found, advice)
 
     return work
 
@@ -71,27 +78,38 @@ def history(
 ) -> Deferred[list[HistoryPoint]]:
     design = _design(now.study, query)
     entries = ledger.batches(now.tx, now.study.row.key, max(batches, default=0))
-    return lambda: [
-        stage.point(design, core_estimate.estimate(design, stage.tests, stage.doubts))
-        for stage in stages(now, entries, batches)
-    ]
+
+    def points() -> Iterator[HistoryPoint]:
+        tallies, undrawn = np.zeros((*design.cohort.sizes.shape, design.levels + 1)), 0
+        for batch, together in groupby(entries, lambda entry: entry.batch):
+            ledger.apply(tallies, alike := list(together))
+            undrawn += ledger.changes(entry for entry in alike if entry.undrawn).total()
+            if batch in batches:
+                then = tallies.copy()
+                tests = replace(Tests.of(design, then[..., :FAILED]), failed=then[..., FAILED])
+                doubts = tally.doubts(now.totals.losses, undrawn)
+                found = core_estimate.estimate(design, tests, doubts)
+                yield history_point(batch, alike[0].at, design, tests, found)
+
+    return lambda: list(points())
 
 
 def affordable(study: Study) -> int:
     return max(MOST_WORK // (study.design.cohort.sizes.size * study.design.levels), 1)
 
 
-def choose(now: Snapshot, size: int) -> Deferred[Choice | None]:
-    return lambda: None
+def choose(now: Snapshot, size: int) -> Deferred[Choice]:
+    return Choice
 
 
-def describe(now: Snapshot, ids: Sequence[str], cells: Ints) -> Deferred[Described]:
+def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Deferred[Described]:
     cohort, tests = now.study.design.cohort, now.totals.tests
     tested = tests.revealed.sum(axis=-1)
     weight = ratio(cohort.shares, cohort.sizes) * cohort.sizes.sum()
     chances = (ratio(n, cohort.sizes) for n in (tested + tests.failed + tests.at_lab, tested))
     weights, drawn, reported = (each.ravel()[cells] for each in (weight, *chances))
-    return lambda: Described(weights, drawn.clip(max=1), reported, [])
+    rows, names = np.arange(len(cells)), now.study.names
+    return lambda: Described(rows, names, cells, weights, drawn.clip(max=1), reported, [])
 
 
 def _design(study: Study, query: EstimateQuery) -> Design:

@@ -1,90 +1,85 @@
 """A study analysed with a row for each person. What takes a fit is stored, for every replica."""
 
-import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from functools import cache
 from hashlib import blake2b
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
-from sqlalchemy import Connection, exc
+from sqlalchemy import exc
 
-from core.advice.figures import for_further_question
 from core.cohort.columns import Covariate
-from core.design import Tests
-from core.estimate import Estimate
-from core.inference.analysis import Analysis
-from core.notices import Notice
-from core.steering import suitability
-from core.steering import waves as steering
+from core.cohort.roster import OF_THE_OUTCOME
+from core.steering import waves
 from core.steering.plan import plan as plan_by_person
-from core.steering.prospects import Prospects
-from core.tables import Floats, Ints
+from core.tables import Ints, gather, inverse
 from service.analysis import levels, reviews
 from service.analysis.effects import effect_of
 from service.analysis.plans import Plan, present_plan
 from service.errors import Unavailable
 from service.fields import AS_DATA
-from service.storage import ledger, people, samples, versions, waves
-from service.storage.samples import Sample, State
+from service.storage import blocks, findings, ledger, versions
 from service.studies.analysts.common import (
     Choice,
     Deferred,
     Described,
     Snapshot,
-    Stage,
     Summary,
     answer,
+    history_point,
     proxy_notices,
-    stages,
 )
-from service.studies.analysts.records import Method, Records
-from service.studies.measure import limit_notices
+from service.studies.analysts.questions import OwnQuestion, ask
 from service.studies.schemas import EstimateQuery, HistoryPoint, StudyEstimate
 from service.studies.study import Study
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
-# Raise it with any change to what a fit gives, or answers stored before it will still be served.
-METHOD = 8
 # Points of history × people × columns in one answer.
 MOST_WORK = 5_000_000
 
 
 def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
-    def prepare() -> Deferred[Plan]:
-        records = Records.read(now)
+    def work(question: OwnQuestion) -> Plan:
+        analysis = question.analysis()
+        made = plan_by_person(analysis, now.totals.left, now.totals.used, predict)
+        if analysis.fitted is None and predict:
+            unseen = proxy_notices(now.study, analysis.design, made.pilot)
+            made = replace(made, notices=[*made.notices, *unseen])
+        return present_plan(analysis.design, made, question.labels, by_person=True)
 
-        def work() -> Plan:
-            analysis = records.analysis(Method.of(now.study))
-            made = plan_by_person(analysis, now.totals.left, now.totals.used, predict)
-            if analysis.fitted is None and predict:
-                unseen = proxy_notices(now.study, analysis.design, made.pilot)
-                made = replace(made, notices=[*made.notices, *unseen])
-            return present_plan(analysis.design, made, now.study.spec.labels, by_person=True)
-
-        return work
-
-    return stored(now, f"plan {predict}", now.study.row.revision, Plan, prepare)
+    return stored(now, f"plan {predict}", Plan, lambda: ask(now, EstimateQuery()), work)
 
 
-def estimate(now: Snapshot, query: EstimateQuery) -> Deferred[StudyEstimate]:
-    method = Method.of(now.study, query)
+def estimate(
+    now: Snapshot, query: EstimateQuery, analysis: str | None = None
+) -> Deferred[StudyEstimate]:
+    def work(question: OwnQuestion) -> StudyEstimate:
+        fit = question.analysis()
+        found, progress = question.advised(fit, question.estimate(fit))
+        design, totals = fit.design, question.totals(fit)
+        return answer(
+            design, question.stored.info, question.labels, totals, found, progress
+        ).model_copy(
+            update={
+                "analysis": analysis,
+                "adjustment": design.adjustment,
+                "adjusted_for_covariates": effect_of(design, fit.adjusted_for_covariates()),
+                "models": fit.review and reviews.present(design, fit.review),
+            }
+        )
 
-    def prepare() -> Deferred[StudyEstimate]:
-        records = Records.read(now)
-        return lambda: estimate_from(now, records, records.analysis(method))
-
-    return stored(now, f"estimate {method}", now.study.row.revision, StudyEstimate, prepare)
+    key = _key("estimate", now.study, query, analysis)
+    return stored(now, key, StudyEstimate, lambda: ask(now, query, analysis), work)
 
 
 def summary(now: Snapshot) -> Deferred[Summary] | None:
-    question = f"estimate {Method.of(now.study, EstimateQuery())}"
-    known = people.recall(now.tx, now.study.row.key, question, _basis(now, now.study.row.revision))
-    if known is None:
+    row, key = now.study.row, _key("estimate", now.study, EstimateQuery())
+    if (known := findings.recall(now.tx, row.key, key, findings.basis(row.revision))) is None:
         return None
 
     def work() -> Summary:
@@ -99,156 +94,97 @@ def summary(now: Snapshot) -> Deferred[Summary] | None:
 def history(
     now: Snapshot, query: EstimateQuery, batches: Collection[int]
 ) -> Deferred[list[HistoryPoint]]:
-    method = Method.of(now.study, query)
-    entries = ledger.batches(now.tx, now.study.row.key, max(batches, default=0))
-    read = cache(lambda: Records.read(now))
-    # A point rests on nothing that came after it, so it outlasts the study's revision.
-    version = versions.last_number(now.tx, now.study.row.key)
-    basis = now.study.row.spec, now.study.row.left_out, now.study.row.outcome, version
+    read, row = cache(lambda: ask(now, query)), now.study.row
 
-    def point(stage: Stage) -> Deferred[HistoryPoint]:
-        def prepare() -> Deferred[HistoryPoint]:
-            records = read()
-            return lambda: _point(records, method, stage)
+    def point(batch: int, at: datetime) -> Deferred[HistoryPoint]:
+        def work(question: OwnQuestion) -> HistoryPoint:
+            fit = question.analysis(batch)
+            return history_point(batch, at, fit.design, fit.tests, question.estimate(fit, batch))
 
-        return stored(now, f"batch {stage.batch} {method}", basis, HistoryPoint, prepare)
+        # It rests on nothing that came after it, so it outlasts the study's revision.
+        key = _key(f"batch {batch}", now.study, query)
+        return stored(now, key, HistoryPoint, read, work, (row.spec, row.roster))
 
-    points = [point(stage) for stage in stages(now, entries, batches)]
+    points = [point(*each) for each in ledger.dates(now.tx, row.key, batches)]
     return lambda: [each() for each in points]
 
 
 def affordable(study: Study) -> int:
-    columns = len((study.row.people or {})["columns"])
-    columns += 5 * len(study.panel.names) if study.panel else 0
-    return max(MOST_WORK // int((study.design.cohort.sizes.sum() + 5000) * (columns + 10)), 1)
+    columns = len(study.roster.columns) + (5 * len(study.panel.names) if study.panel else 0)
+    return max(MOST_WORK // ((study.roster.size + 5000) * (columns + 10)), 1)
 
 
-def choose(now: Snapshot, size: int) -> Deferred[Choice | Floats | None]:
-    study, key = now.study, now.study.row.key
-    version = versions.last_number(now.tx, key)
-    if study.row.archived or (study.spec.policy != "adaptive" and version == 1):
-        return lambda: None
-    records = Records.read(now)
+def choose(now: Snapshot, size: int) -> Deferred[Choice]:
+    study, adaptive = now.study, now.study.spec.policy == "adaptive"
+    if study.row.archived or not (adaptive or versions.last_number(now.tx, study.row.key) > 1):
+        return Choice
+    question = ask(now, EstimateQuery())
 
-    def work() -> Choice | Floats:
-        number, lookup = len(records.rows) + 1, records.lookup
+    def work() -> Choice:
+        analysis, records = question.analysis(), question.records
+        if not adaptive:
+            return Choice(first=waves.owed_to_newcomers(analysis.people, analysis.sample))
         secret = int.from_bytes(blake2b(study.row.seed.encode(), person=b"wave").digest())
-        analysis = records.analysis(Method.of(study))
-        if study.spec.policy != "adaptive":
-            return steering.owed_to_newcomers(analysis.people, analysis.sample)
-        rng = np.random.default_rng([secret, number])
-        drawn, chance = steering.adaptive(analysis, steering.scores(analysis), size, rng)
-
-        def within(tx: Connection, latest: Study) -> list[Sample] | None:
-            """Results that came meanwhile do no harm; another wave or roster does."""
-            if latest.row.people != study.row.people or waves.last_number(tx, key) != number - 1:
-                return None
-            found = samples.with_ranks(tx, key, set(lookup.ranks[drawn].tolist()))
-            places = set(drawn.tolist())
-            chosen = [
-                s
-                for s in found
-                if s.sample_id not in lookup.tied or lookup.tied[s.sample_id] in places
-            ]
-            return sorted(chosen) if all(each.state == State.FREE for each in chosen) else None
-
-        return Choice(within, people.packed(chance))
+        rng = np.random.default_rng([secret, len(records.rows) + 1])
+        drawn, probability = waves.adaptive(analysis, waves.scores(analysis), size, rng)
+        order, packed = records.index.order, gather(probability, records.places, 0)
+        people = order[np.isin(order, records.members[drawn])]
+        return Choice(people, blocks.pack("probability", packed))
 
     return work
 
 
-def describe(now: Snapshot, ids: Sequence[str], cells: Ints) -> Deferred[Described]:
-    records = Records.read(now)
-    return lambda: described(records, records.lookup.places(ids))
+def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Deferred[Described]:
+    question = ask(now, EstimateQuery(adjustment="regression"), analysis)
 
-
-def described(records: Records, places: Ints) -> Described:
-    study = records.now.study
-    analysis = records.analysis(Method.of(study))
-    weight = records.people.weight
-    columns = list(people.unpack(study.row.people or {}, records.packed))
-    for name in ("cause", "time", "outcome"):
-        if name in records.extras:
-            columns.insert(0, Covariate(name, "adjust", "number", records.extras[name]))
-    return Described(
-        (weight / weight.mean())[places],
-        analysis.sample.draw_probability[places],
-        analysis.sample.results.probability[places],
-        [replace(each, values=each.values[places]) for each in columns],
-    )
-
-
-def estimate_from(
-    now: Snapshot, records: Records, analysis: Analysis, whole: Tests | None = None
-) -> StudyEstimate:
-    totals, design = now.totals, analysis.design
-    unsuited = suitability.doubts(analysis) if whole else ()
-    found = analysis.estimate([*unsuited, *totals.doubts, *records.doubts()])
-    if whole:
-        found = found.noting(
-            remarks=suitability.remarks(analysis, found, int(whole.revealed.sum()))
+    def work() -> Described:
+        places = inverse(question.members, len(question.records.index))[who]
+        rows = np.flatnonzero(places >= 0)
+        fit, roster, own = question.analysis(), question.roster().take(places[rows]), places[rows]
+        named = (name for name in OF_THE_OUTCOME if name in roster.extras)
+        extras = [Covariate(name, "adjust", "number", roster.extras[name]) for name in named]
+        return Described(
+            rows,
+            fit.design.names,
+            roster.cell,
+            (fit.people.weight / fit.people.weight.mean())[own],
+            fit.sample.draw_probability[own],
+            fit.sample.results.probability[own],
+            [*extras, *roster.covariates],
         )
-    limits = limit_notices(each.measure for each in records.results())
-    by_amendment = records.frames and not (records.packed or now.study.spec.needs_people)
-    remarks = [Notice("now_by_person")] if by_amendment else []
-    found = found.noting(remarks=[*limits, *remarks])
-    found = _in_own_unit(found, records)
-    budget = now.study.spec.budget
-    if whole:
-        progress = for_further_question(totals.spent, int(whole.at_lab.sum()), budget)
-    else:
-        progress = Prospects(analysis, found).progress(totals.spent, budget)
-    if progress.next_wave and not totals.tests.committed.any():
-        unseen = proxy_notices(now.study, analysis.design, progress.next_wave)
-        found = found.noting(remarks=unseen)
-    return answer(now, design, found, progress).model_copy(
-        update={
-            "adjustment": design.adjustment,
-            "adjusted_for_covariates": effect_of(design, analysis.adjusted_for_covariates()),
-            "models": analysis.review and reviews.present(design, analysis.review),
-        }
-    )
+
+    return work
 
 
-def _point(records: Records, method: Method, stage: Stage) -> HistoryPoint:
-    analysis = records.analysis(method, stage.batch)
-    doubts = [*stage.doubts, *records.doubts(stage.batch)]
-    found = analysis.estimate(records.as_then(doubts, analysis))
-    return stage.point(analysis.design, _in_own_unit(found, records, stage.batch))
-
-
-def _in_own_unit(found: Estimate, records: Records, through: int | None = None) -> Estimate:
-    if (measure := records.now.study.spec.measure) is None:
-        return found
-    measure = measure.suited_to(each.measure for each in records.results(through))
-    return replace(found, by_level=measure.as_measured(found.by_level))
-
-
-def _basis(now: Snapshot, state: Any) -> str:
-    described = json.dumps([METHOD, now.study.row.people, state], sort_keys=True)
-    return blake2b(described.encode(), digest_size=16).hexdigest()
+def _key(what: str, study: Study, query: EstimateQuery, analysis: str | None = None) -> str:
+    method = query.adjustment or study.spec.adjustment, query.estimator or study.spec.estimator
+    return repr((what, *method, analysis))
 
 
 def stored(
     now: Snapshot,
-    question: str,
-    state: Any,
+    key: str,
     kind: type[Answer],
-    prepare: Callable[[], Deferred[Answer]],
+    read: Callable[[], OwnQuestion],
+    work: Callable[[OwnQuestion], Answer],
+    state: Any = None,
 ) -> Deferred[Answer]:
-    """The answer given before in this state, or else a new one, which is then kept."""
-    key, basis = now.study.row.key, _basis(now, state)
-    if known := people.recall(now.tx, key, question, basis):
+    """The answer given before, or else a new one, which is then kept.
+
+    It stands until the study's next write, or until its `state` changes if one is given.
+    """
+    study, basis = now.study.row.key, findings.basis(state or now.study.row.revision)
+    if known := findings.recall(now.tx, study, key, basis):
         return lambda: kind.model_validate_json(known)
-    work, version = prepare(), versions.last_number(now.tx, key)
+    question, version = read(), versions.last_number(now.tx, study)
 
     def keep() -> Answer:
-        found = work()
+        found = work(question)
         # The answer stands even if the database is busy or read-only, or the study is gone.
         with suppress(exc.SQLAlchemyError, Unavailable), now.database.write() as tx:
             # It may name someone who has withdrawn meanwhile.
-            if versions.last_number(tx, key) == version:
-                people.remember(tx, key, question, basis, found.model_dump_json(context=AS_DATA))
+            if versions.last_number(tx, study) == version:
+                findings.remember(tx, study, key, basis, found.model_dump_json(context=AS_DATA))
         return found
 
     return keep

@@ -1,52 +1,53 @@
-"""A study of people, from what is stored to what `core.people` takes."""
+"""A study's sample, from what is stored to what `core` takes."""
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from core import outcomes
-from core.cohort.columns import Columns, model_columns
+from core.cohort.columns import model_columns
 from core.cohort.people import People, assemble
-from core.cohort.roster import Extra
-from core.design import Adjustment, Estimator
-from core.diagnostics.flow import availability_notices
-from core.inference.analysis import Analysis
-from core.inference.question import Question
+from core.cohort.roster import Roster
 from core.notices import Notice
 from core.sampling.record import Record, Wave
 from core.sampling.sample import Sample
-from core.tables import Bools, Floats, Ints
+from core.tables import Cohort, Floats, Ints, inverse
 from core.variables.levels import Levels
 from core.variables.measure import Measure
 from core.variables.protocol import TestedVariable
-from service.storage import ledger, measures, people, sample_events, samples, versions, waves
+from service.storage import blocks, ledger, sample_events, samples, versions, waves
+from service.storage.people import Index
 from service.storage.tables import FAILED
-from service.storage.versions import Frame, Version
 from service.studies import patterns, roster_versions, timeline
 from service.studies.analysts.common import Snapshot
-from service.studies.outcome import Outcome, combined, weight_notices
-from service.studies.person_order import PersonOrder
-from service.studies.schemas import EstimateQuery
-from service.studies.spec import require_suited
-from service.studies.study import Study
-from service.studies.suspects import suspect_notices
+from service.studies.outcome import Outcome, weight_notices
+from service.studies.roster import StoredRoster
 
 
-class Method(NamedTuple):
-    adjustment: Adjustment
-    estimator: Estimator
+class Modelled(NamedTuple):
+    """A roster as the models take it, with the doubts that its weights raise."""
+
+    people: People
+    doubts: list[Notice]
 
     @classmethod
-    def of(cls, study: Study, query: EstimateQuery | None = None) -> "Method":
-        query, spec = query or EstimateQuery(), study.spec
-        return cls(query.adjustment or spec.adjustment, query.estimator or spec.estimator)
-
-    def __str__(self) -> str:
-        return " ".join(self)
+    def of(
+        cls, roster: Roster, about: Outcome | None, cohort: Cohort, entry: Ints | None = None
+    ) -> Self:
+        cell, extras, kind = roster.cell.astype(np.int64), roster.extras, about or Outcome()
+        columns, doubts = model_columns(roster.covariates, cell), list[Notice]()
+        if about:
+            doubts += weight_notices(roster, about.horizon)
+            doubts += about.doubts_from_weights(roster, columns)
+        outcome = outcomes.KINDS[kind.type].read(cell, extras, kind.horizon)
+        weights = roster.weight, extras.get("censoring")
+        del roster  # its covariates are as large as the columns
+        return cls(assemble(cell, columns, outcome, cohort, *weights, entry), doubts)
 
 
 @dataclass(frozen=True)
@@ -54,135 +55,121 @@ class Records:
     """Still packed, so that reading them keeps a transaction short."""
 
     now: Snapshot
-    lookup: PersonOrder
-    packed: list[bytes]
+    index: Index
+    roster: StoredRoster
+    touched: dict[str, samples.SampleRow]
     entries: list[ledger.Entry]
     rows: list[waves.WaveRow]
     events: list[sample_events.SampleEvent]
-    unavailable: list[str]
     picks: list[tuple[int, str]]
-    chances: dict[int, tuple[bool, bytes]]
-    versions: list[Version]
-    frames: dict[int, Frame]
+    by_cell: dict[int, list[float] | None]
+    by_person: dict[int, blocks.Packed]
+    versions: list[versions.Version]
+    superseded: dict[int, list[bytes]]
 
     @classmethod
     def read(cls, now: Snapshot) -> Self:
         tx, key = now.tx, now.study.row.key
+        by_cell = waves.probabilities(tx, key)
         return cls(
             now,
-            PersonOrder.read(tx, now.study),
-            people.read_columns(tx, key),
+            Index.read(tx, key),
+            StoredRoster.read(tx, key, now.study.roster),
+            {each.sample_id: each for each in samples.touched(tx, key)},
             [entry for entry in ledger.entries(tx, key) if entry.cell >= 0],
             waves.listed(tx, key),
             sample_events.every(tx, key),
-            samples.unavailable_ids(tx, key),
             waves.every_pick(tx, key),
-            people.read_chances(tx, key),
+            by_cell,
+            {n: blocks.read(tx, key, blocks.of_wave(n)) for n in by_cell if by_cell[n] is None},
             versions.listed(tx, key),
-            versions.frames(tx, key),
+            versions.superseded(tx, key),
         )
 
     @cached_property
-    def columns(self) -> Columns:
-        described = self.now.study.row.people or {}
-        return model_columns(list(people.unpack(described, self.packed)), self.lookup.cell)
+    def members(self) -> Ints:
+        """The cohort's people, in the order of the sample's arrays."""
+        return self.index.listed(self.roster.cell(len(self.index)))
 
     @cached_property
-    def extras(self) -> dict[Extra, Floats]:
-        return people.unpack_extras(self.now.study.row.people or {}, self.packed)
+    def places(self) -> Ints:
+        """Each person's place among the `members`, or −1."""
+        return inverse(self.members, len(self.index))
 
     @cached_property
-    def people(self) -> People:
-        cell, extras = self.lookup.cell, self.extras
-        about, cohort = self.now.study.outcome or Outcome(), self.now.study.design.cohort
-        outcome = outcomes.KINDS[about.type].read(cell, extras, about.horizon)
-        entry = self._record(None).entry() if self.frames else None
-        weight, censoring = combined(extras, len(cell)), extras.get("censoring")
-        return assemble(cell, self.columns, outcome, cohort, weight, censoring, entry)
+    def cohort(self) -> Modelled:
+        study, size = self.now.study, len(self.index)
+        entry = self._record(None).entry() if self.superseded else None
+        return Modelled.of(
+            self.roster.unpacked(size, self.members), study.outcome, study.design.cohort, entry
+        )
 
-    def doubts(self, through: int | None = None) -> list[Notice]:
-        entries = [each for each in self.entries if through is None or each.batch <= through]
-        values = measures.after({}, entries) if self.now.study.spec.measure else {}
-        return [*self._roster_doubts, *suspect_notices(self.now.study.spec.measure, values)]
+    def until(self, batch: int | None) -> list[ledger.Entry]:
+        """The cohort's ledger, now or just after a batch."""
+        return [each for each in self.entries if batch is None or each.batch <= batch]
 
-    @cached_property
-    def _roster_doubts(self) -> list[Notice]:
-        if (outcome := self.now.study.outcome) is None:
-            return []
-        cell, strata = self.lookup.cell, self.now.study.names.strata
-        return [
-            *weight_notices(cell, self.extras, outcome.horizon),
-            *outcome.doubts_from_weights(self.columns, cell, strata, self.extras),
-        ]
-
-    def results(self, through: int | None = None) -> list[ledger.Entry]:
-        """Each sample's result that counts, now or just after a batch."""
-        latest = {e.sample_id: e for e in self.entries if through is None or e.batch <= through}
-        return [e for e in latest.values() if e.kind != "retraction" and e.level != FAILED]
-
-    def analysis(self, method: Method, through: int | None = None) -> Analysis:
-        study, results = self.now.study, self.results(through)
-        ids, measure = [str(each.sample_id) for each in results], study.spec.measure
-        measure = measure and measure.suited_to(each.measure for each in results)
+    def sample(self, batch: int | None = None) -> tuple[TestedVariable, Sample]:
+        """Now, or just after a batch."""
+        study, results = self.now.study, standing(self.until(batch))
+        measure = study.spec.measure and study.spec.measure.suited_to(e.measure for e in results)
+        variable: TestedVariable = study.panel or Levels(study.names.levels)
         if study.panel:
             z = patterns.matrix(study.panel, [each.reading for each in results])
         else:
             values = [measure.modelled(str(e.measure)) if measure else e.level for e in results]
             z = np.array(values, dtype=np.float64)
-        drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
-        sample = Sample.of(self.people, self._record(through), self.lookup.places(ids), z, drawn)
-        variable: TestedVariable = study.panel or Levels(study.names.levels)
         if measure:
             variable = Measure(measure.spline, measure.modelled_contrast)
-        return Analysis(self.question(method, variable), sample)
+        who = self._places([str(each.sample_id) for each in results])
+        drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
+        return variable, Sample.of(self.cohort.people, self._record(batch), who, z, drawn)
 
-    def question(self, method: Method, variable: TestedVariable) -> Question:
-        require_suited(method.adjustment, self.now.study.outcome)
-        design = replace(self.now.study.design, **method._asdict())
-        return Question(self.people, variable, design)
+    def _places(self, ids: Sequence[str]) -> Ints:
+        return self.places[np.array([self.touched[each].person for each in ids], dtype=np.int64)]
 
-    def as_then(self, doubts: list[Notice], analysis: Analysis) -> list[Notice]:
-        """With the doubts about unavailable samples that stood at the time of the analysis."""
-        state, sizes = analysis.sample.state, self.people.by_cell().sum(axis=0)
-        lost = (state.unavailable & ~state.answered).astype(np.float64)
-        then = self.people.by_cell(lost).sum(axis=0)
-        today = list(availability_notices(self.now.totals.unavailable.sum(axis=0), sizes))
-        return [*(each for each in doubts if each not in today), *availability_notices(then, sizes)]
-
-    def _record(self, through: int | None) -> Record:
-        """Now, or just after a batch."""
-        last, places = math.inf if through is None else through, self.lookup.places
+    def _record(self, batch: int | None) -> Record:
+        last = math.inf if batch is None else batch
         rows, picks = [row for row in self.rows if row.after_batch < last], defaultdict(list)
         for wave, sample_id in self.picks:
             picks[wave].append(sample_id)
-        ordered = [self._wave(row.number, places(picks[row.number])) for row in rows]
+        ordered = [self._wave(row.number, self._places(picks[row.number])) for row in rows]
+        unavailable = (each.sample_id for each in self.touched.values() if each.unavailable)
         events = timeline.merged(
-            timeline.unavailable_at_first(self.events, self.unavailable),
+            timeline.unavailable_at_first(self.events, unavailable),
             (each for each in self.events if each.after_batch < last),
-            (each for each in self.entries if each.batch <= last),
+            self.until(batch),
             rows,
-            places,
+            self._places,
         )
-        return Record(len(self.lookup.cell), ordered, events)
+        return Record(len(self.members), ordered, events)
 
     def _wave(self, number: int, drawn: Ints) -> Wave:
-        by_cell, data = self.chances[number]
-        then = self._superseded.get(roster_versions.at_wave(self.versions, number))
-        cell, places, present = then or (self.lookup.cell, slice(None), None)
+        version = roster_versions.at_wave(self.versions, number)
+        cell, by_cell = (
+            self._cells[version if version in self._cells else None],
+            self.by_cell[number],
+        )
+        present = cell >= 0 if version in self._cells else None
 
         def probability() -> Floats:
-            stored = people.unpacked(data)
-            found = stored[cell] if by_cell else stored[places]
-            return found if present is None else found * present
+            if by_cell is not None:
+                return np.where(cell >= 0, np.array(by_cell)[cell], 0.0)
+            parts = self.by_person[number].get("probability", [])
+            return blocks.unpack("probability", parts, len(self.index))[self.members]
 
-        return Wave(np.sort(drawn[drawn >= 0]), probability, cell if by_cell else None, present)
+        drawn = np.sort(drawn[drawn >= 0])
+        return Wave(drawn, probability, None if by_cell is None else cell, present)
 
     @cached_property
-    def _superseded(self) -> dict[int, tuple[Ints, Ints, Bools]]:
-        """By version: the cell and the place that today's people had in it, and who was in it."""
-        found = {}
-        for number, frame in self.frames.items():
-            then = PersonOrder(self.lookup.seed, *frame.unpacked())
-            places = self.lookup.places_in(then)
-            found[number] = then.cell[places], places, places >= 0
-        return found
+    def _cells(self) -> dict[int | None, Ints]:
+        """The cohort's, in each superseded version and today."""
+        packed: dict[int | None, list[bytes]] = {None: self.roster.arrays["cell"]}
+        packed.update(self.superseded.items())
+        size = len(self.index)
+        return {n: blocks.unpack("cell", parts, size)[self.members] for n, parts in packed.items()}
+
+
+def standing(entries: list[ledger.Entry]) -> list[ledger.Entry]:
+    """Each sample's result that counts."""
+    latest = {each.sample_id: each for each in entries}
+    return [e for e in latest.values() if e.kind != "retraction" and e.level != FAILED]

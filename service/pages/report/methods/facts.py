@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from core.cohort.columns import Role
 from service.analysis.estimates import Flow
 from service.pages.report.survival import Observed
 from service.storage.waves import WaveRow
@@ -30,7 +31,7 @@ class Facts:
 
     @property
     def by_person(self) -> bool:
-        return self.study.row.people is not None
+        return self.study.by_person
 
     @property
     def some_untested(self) -> bool:
@@ -44,5 +45,5 @@ class Facts:
     def stratified(self) -> bool:
         return len(self.study.names.strata) > 1
 
-    def columns(self, role: str) -> list[dict[str, str]]:
-        return [c for c in (self.study.row.people or {}).get("columns", []) if c["role"] == role]
+    def columns(self, role: Role) -> list[dict[str, str]]:
+        return [dict(each) for each in self.study.roster.having(role)]

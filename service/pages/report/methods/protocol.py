@@ -7,7 +7,7 @@ from service.pages.parts import wording
 from service.pages.report.methods import phrases
 from service.studies.outcome import Outcome
 from service.studies.protocol import ProtocolAmendment, StudyProtocol
-from service.wording.terms import POLICIES
+from service.wording.terms import ENGINES, POLICIES
 
 _ESTIMANDS = {
     "ate": "Average treatment effect",
@@ -59,6 +59,7 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Adjustment",
         {"regression": "Standardisation", "doubly_robust": "Doubly robust"}.__getitem__,
     ),
+    "engine": ("Analysis", ENGINES.__getitem__),
     "measure": ("Model of the measure", _measure),
     "stratified": ("Covariate strata", lambda _: "Yes"),
     "covariates": ("Covariates", _columns),
@@ -66,6 +67,8 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "weight_column": ("Sampling weight", str),
 }
 _SHOWN_IF_SET = {"focus", "measure", "stratified", "proxies", "weight_column", "min_per_group"}
+_SHOWN_IF_SET |= {"engine"}
+_UNSET: tuple[object, ...] = None, 0, [], "auto"
 
 
 def shown(protocol: StudyProtocol) -> dict[str, Any]:
@@ -73,7 +76,7 @@ def shown(protocol: StudyProtocol) -> dict[str, Any]:
     lines = [
         (heading, _value(name, plan, plan))
         for name, (heading, _) in _SETTINGS.items()
-        if name not in _SHOWN_IF_SET or plan.get(name, _NOT_KNOWN)
+        if name not in _SHOWN_IF_SET or plan.get(name, _NOT_KNOWN) not in _UNSET
     ]
     amendments = []
     for each in protocol.amendments:

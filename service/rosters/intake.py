@@ -8,15 +8,15 @@ import numpy as np
 from core.cells import group_of, outcome_of, treatment_of, with_outcome
 from core.cohort.columns import Covariate, model_columns
 from core.cohort.follow_up import FollowUp
-from core.cohort.roster import Extra
+from core.cohort.roster import Extra, Roster
 from core.diagnostics.left_out import imbalance
 from core.models.censoring import follow_up
 from core.notices import Group, Listing, Notice
-from core.tables import Floats
+from core.tables import Floats, Ints
 from service.errors import InvalidInput
 from service.readers.numbers import suspect_codes
 from service.readers.rosters.roles import COMPETING
-from service.readers.rosters.roster import Roster
+from service.readers.rosters.roster import ParsedRoster
 from service.rosters.columns import code_notices
 from service.studies.outcome import (
     HardToFollow,
@@ -25,22 +25,32 @@ from service.studies.outcome import (
     censoring_columns,
     follow_up_of,
 )
+from service.studies.roster import StoredRoster
 
 # Under this chance of being followed, a handful of people would stand for a whole arm.
 LEAST_FOLLOWED = 0.02
 
 
 @dataclass(frozen=True)
-class Settled:
-    """`roster` is without the censored, and `extras` holds what the groups alone do not tell."""
+class Intake:
+    """A roster as it came, without the censored. `extras` are what the groups alone do not tell."""
 
-    roster: Roster
+    parsed: ParsedRoster
     outcome: Outcome | None
     extras: dict[Extra, Floats]
 
+    @property
+    def roster(self) -> Roster:
+        return Roster(self.parsed.cells, self.parsed.strata, self.parsed.covariates, self.extras)
+
+    def stored(self, rows: Ints) -> StoredRoster:
+        """`rows` has each of the study's people's row in it, or −1."""
+        lost = {"left_out": self.parsed.left_out, "repeated": self.parsed.repeated}
+        return StoredRoster.of(self.roster, rows, outcome=self.outcome, **lost)
+
     def notices(self) -> Iterator[Notice]:
         """Of the roster's numbers and groups. Those that outlast it are the outcome's own."""
-        roster, outcome = self.roster, self.outcome or Outcome()
+        roster, outcome = self.parsed, self.outcome or Outcome()
         quantities = [each for name, each in roster.quantities.items() if name != "outcome"]
         yield from code_notices([*roster.covariates, *quantities])
         if followed := follow_up_of(self.outcome, self.extras):
@@ -53,18 +63,18 @@ class Settled:
             yield Notice(key, groups=Listing(empty), horizon=outcome.horizon, column=outcome.column)
 
 
-def settle(roster: Roster, horizon: float | None) -> Settled:
-    settled = _grouped(roster, horizon)
+def take_in(roster: ParsedRoster, horizon: float | None) -> Intake:
+    intake = _grouped(roster, horizon)
     if (found := imbalance(roster.fates)) is None:
-        return settled
+        return intake
     facts = {"uneven_left_out": UnevenLeftOut(**found._asdict())}
-    return replace(settled, outcome=(settled.outcome or Outcome()).model_copy(update=facts))
+    return replace(intake, outcome=(intake.outcome or Outcome()).model_copy(update=facts))
 
 
-def _grouped(roster: Roster, horizon: float | None) -> Settled:
+def _grouped(roster: ParsedRoster, horizon: float | None) -> Intake:
     given, extras = roster.quantities, dict[Extra, Floats]()
     if not given:
-        return Settled(roster, None, extras)
+        return Intake(roster, None, extras)
     outcome = Outcome(weight_column=given["weight"].name if "weight" in given else None)
     if "weight" in given and np.ptp(weights := given["weight"].values) > 0:
         extras["weight"] = weights / weights.mean()
@@ -73,10 +83,10 @@ def _grouped(roster: Roster, horizon: float | None) -> Settled:
     if horizon is not None:
         _require_within(horizon, given["time"])
         return (_up_to if roster.competing is None else _followed)(horizon, roster, outcome, extras)
-    return Settled(roster, outcome, extras)
+    return Intake(roster, outcome, extras)
 
 
-def _split_at_median(roster: Roster, outcome: Outcome, extras: dict[Extra, Floats]) -> Settled:
+def _split_at_median(roster: ParsedRoster, outcome: Outcome, extras: dict[Extra, Floats]) -> Intake:
     column = roster.quantities["outcome"]
     values = column.values
     if not (lower := values[values < values.max()]).size:
@@ -85,7 +95,7 @@ def _split_at_median(roster: Roster, outcome: Outcome, extras: dict[Extra, Float
     facts = {"type": "continuous", "column": column.name, "cut": cut}
     outcome = outcome.model_copy(update={**facts, "suspect_codes": suspect_codes(values)[:100]})
     roster = replace(roster, cells=with_outcome(roster.cells, values > cut))
-    return Settled(roster, outcome, {**extras, "outcome": values})
+    return Intake(roster, outcome, {**extras, "outcome": values})
 
 
 def _require_within(horizon: float, time: Covariate) -> None:
@@ -98,8 +108,8 @@ def _require_within(horizon: float, time: Covariate) -> None:
 
 
 def _followed(
-    horizon: float, roster: Roster, outcome: Outcome, extras: dict[Extra, Floats]
-) -> Settled:
+    horizon: float, roster: ParsedRoster, outcome: Outcome, extras: dict[Extra, Floats]
+) -> Intake:
     """Everyone stays, with their follow-up cut at the horizon."""
     assert roster.competing is not None
     column, cells = roster.quantities["time"], roster.cells
@@ -123,12 +133,12 @@ def _followed(
     }
     roster = replace(roster, cells=with_outcome(cells, found.cause == 1))
     extras = {**extras, "time": found.time, "cause": found.cause.astype(np.float64)}
-    return Settled(roster, outcome.model_copy(update=facts), extras)
+    return Intake(roster, outcome.model_copy(update=facts), extras)
 
 
 def _up_to(
-    horizon: float, roster: Roster, outcome: Outcome, extras: dict[Extra, Floats]
-) -> Settled:
+    horizon: float, roster: ParsedRoster, outcome: Outcome, extras: dict[Extra, Floats]
+) -> Intake:
     """The censored leave, and the rest are weighted for them."""
     column, cells = roster.quantities["time"], roster.cells
     adjusted = [each for each in roster.covariates if each.role == "adjust"]
@@ -155,4 +165,4 @@ def _up_to(
     facts = {"hard_to_follow": hard, "type": "time", "column": column.name, "horizon": horizon}
     facts |= {"censored": int((~known).sum()), "usable_horizon": found.usable_horizon}
     roster = replace(roster, cells=with_outcome(cells, found.outcome))
-    return Settled(roster.only(known), outcome.model_copy(update=facts), extras)
+    return Intake(roster.only(known), outcome.model_copy(update=facts), extras)

@@ -1,0 +1,81 @@
+"""Results that come with a roster."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sqlalchemy import Connection
+
+from core.notices import Notice
+from service.access.roles import Caller
+from service.errors import InvalidInput
+from service.readers.rosters.roster import ParsedRoster
+from service.results.reconcile import Report
+from service.results.recording import Batch, record
+from service.results.schemas import ResultQuery
+from service.storage import ledger, samples
+from service.storage.ledger import Reading
+from service.storage.measures import Measured
+from service.storage.tables import FAILED
+from service.studies import patterns
+from service.studies.measure import limit_notices, read_measure, style_of
+from service.studies.study import Study
+from service.studies.suspects import suspect_notices
+from service.studies.tally import selection_notice
+from service.wording.voices import Sentence
+
+
+def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
+    if undrawn == "skip":
+        return []
+    if roster.known and undrawn == "refuse":
+        raise InvalidInput.at(
+            "undrawn",
+            Sentence(
+                "The roster holds {known:#known result}. They were not drawn at random, which"
+                " can bias the estimate. {@accept_known}.",
+                known=len(roster.known),
+            ),
+        )
+    interpreters, measure = list(study.spec.interpreters().values()), study.spec.measure
+    style = style_of((z[0] for _, z in roster.known.values() if measure), roster.file_marks)
+
+    def reading(values: list[str]) -> Reading:
+        if measure:
+            return read_measure(measure, interpreters[0], values[0], style)
+        parts = [
+            interpreter.level([value]) if value else FAILED
+            for interpreter, value in zip(interpreters, values, strict=True)
+        ]
+        if None in parts:
+            raise ValueError(f"Unknown call {values[parts.index(None)]!r}.")
+        levels = [part or 0 for part in parts]
+        return patterns.stored(levels) if study.panel else study.reading_of(levels)
+
+    reports, faults = [], []
+    for index, (place, values) in roster.known.items():
+        try:
+            if (result := reading(values)).level != FAILED:
+                reports.append(Report(place, roster.ids[index], int(roster.cells[index]), result))
+        except ValueError as error:
+            faults.append(replace(place, message=error.args[0]))
+    if faults:
+        raise InvalidInput.listing(faults)
+    return reports
+
+
+def notices(study: Study, known: list[Report]) -> Iterator[Notice]:
+    if known:
+        yield selection_notice(len(known))
+    kept = {str(each.sample_id): each.reading.measure for each in known if each.reading}
+    yield from limit_notices(kept.values())
+    yield from suspect_notices(study.spec.measure, {i: Measured(z) for i, z in kept.items() if z})
+
+
+def store(tx: Connection, study: Study, caller: Caller, known: list[Report]) -> None:
+    """Where the ledger has anything to say of a sample, it decides."""
+    found = samples.find(tx, study.row, (str(each.sample_id) for each in known))
+    history = ledger.of_samples(tx, study.row.key, (each.sample_id for each in found.values()))
+    named = (each._replace(sample_id=found[str(each.sample_id)].sample_id) for each in known)
+    if reports := [each for each in named if not history[str(each.sample_id)]]:
+        batch = Batch(reports, {each.sample_id: each for each in found.values()}, with_roster=True)
+        record(tx, study, caller, batch, ResultQuery(undrawn="accept"))

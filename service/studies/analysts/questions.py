@@ -1,0 +1,224 @@
+"""The questions that a study asks of its sample: its own, and any further ones."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.advice import figures
+from core.advice.figures import Progress
+from core.advice.targets import Target
+from core.cohort.roster import Roster
+from core.design import Design
+from core.estimate import Estimate
+from core.inference.analysis import Analysis
+from core.inference.question import Question
+from core.notices import Notice
+from core.steering import suitability
+from core.steering.prospects import Prospects
+from core.tables import Floats, Ints
+from service.errors import Conflict, NotFound
+from service.fields import Labels
+from service.storage import analyses, measures
+from service.storage.analyses import AnalysisRow
+from service.storage.ledger import Entry
+from service.studies import tally
+from service.studies.analysts.common import Snapshot, proxy_notices
+from service.studies.analysts.records import Modelled, Records, standing
+from service.studies.measure import limit_notices
+from service.studies.outcome import selection_doubts
+from service.studies.roster import RosterInfo, StoredRoster
+from service.studies.schemas import EstimateQuery
+from service.studies.spec import require_suited
+from service.studies.study import Study
+from service.studies.suspects import suspect_notices
+from service.studies.tally import Totals
+
+NOT_FOUND = "The study has no analysis with this name."
+# The study's doubts that are about its people and their samples, whatever is asked of them.
+_OF_THE_SAMPLE = {"uneven_availability", "many_unavailable", "rows_left_out", "uneven_left_out"}
+
+
+def ask(now: Snapshot, query: EstimateQuery, name: str | None = None) -> "OwnQuestion":
+    """It reads what is needed, and fits nothing yet."""
+    if name is None:
+        return OwnQuestion(Records.read(now), query)
+    row = find(now.tx, now.study, name)
+    stored = StoredRoster.read(now.tx, now.study.row.key, RosterInfo(**row.roster), row.owner)
+    return FurtherQuestion(Records.read(now), query, stored, labels_of(now.study, row))
+
+
+def find(tx: Connection, study: Study, name: str) -> AnalysisRow:
+    if (row := analyses.listed(tx, study.row.key).get(name)) is None:
+        raise NotFound(NOT_FOUND)
+    require_roster(study)
+    return row
+
+
+def require_roster(study: Study) -> None:
+    if not study.row.has_roster:
+        raise Conflict("A further analysis is of people in the study's roster, and it has none.")
+
+
+def labels_of(study: Study, row: AnalysisRow) -> Labels:
+    return Labels(**row.labels, confounder=study.spec.labels.confounder)
+
+
+class OwnQuestion:
+    """A `batch` is that after which the sample is wanted, or None for now."""
+
+    def __init__(self, records: Records, query: EstimateQuery) -> None:
+        self.records, self.study, self.query = records, records.now.study, query
+        self.stored, self.labels = records.roster, self.study.spec.labels
+
+    @property
+    def members(self) -> Ints:
+        """Its people, in the order of its models."""
+        return self.records.members
+
+    @property
+    def modelled(self) -> Modelled:
+        return self.records.cohort
+
+    @property
+    def design(self) -> Design:
+        return self.study.design
+
+    def roster(self) -> Roster:
+        return self.stored.unpacked(len(self.records.index), self.members)
+
+    def analysis(self, batch: int | None = None) -> Analysis:
+        variable, sample = self.records.sample(batch)
+        design = replace(
+            self.design,
+            adjustment=self.query.adjustment or self.design.adjustment,
+            estimator=self.query.estimator or self.design.estimator,
+        )
+        require_suited(design.adjustment, self.stored.info.outcome)
+        return Analysis(Question(self.modelled.people, variable, design, self._places), sample)
+
+    def estimate(self, analysis: Analysis, batch: int | None = None) -> Estimate:
+        entries, measure = self._entries(batch), self.study.spec.measure
+        suspects = suspect_notices(measure, measures.after({}, entries) if measure else {})
+        found = analysis.estimate([*self._doubts(analysis), *self.modelled.doubts, *suspects])
+        kept = [each.measure for each in standing(entries)]
+        if measure:
+            found = replace(found, by_level=measure.suited_to(kept).as_measured(found.by_level))
+        return found.noting(remarks=limit_notices(kept))
+
+    def advised(self, analysis: Analysis, found: Estimate) -> tuple[Estimate, Progress]:
+        study, totals = self.study, self.records.now.totals
+        progress = Prospects(analysis, found).progress(totals.spent, study.spec.budget)
+        if self.records.superseded and not study.needs_people and study.spec.engine == "auto":
+            found = found.noting(remarks=[Notice("now_by_person")])
+        if progress.next_wave and not totals.tests.committed.any():
+            found = found.noting(remarks=proxy_notices(study, analysis.design, progress.next_wave))
+        return found, progress
+
+    def totals(self, analysis: Analysis) -> Totals:
+        return self.records.now.totals
+
+    @property
+    def _places(self) -> Ints | None:
+        return None
+
+    def _entries(self, batch: int | None) -> list[Entry]:
+        return self.records.until(batch)
+
+    def _doubts(self, analysis: Analysis) -> list[Notice]:
+        state = analysis.sample.state
+        return tally.doubts(self._losses(analysis), int((state.answered & (state.wave == 0)).sum()))
+
+    def _losses(self, analysis: Analysis) -> list[Notice]:
+        sizes = analysis.design.cohort.sizes
+        return list(tally.loss_doubts(self.stored.info, sizes, _unavailable(analysis)))
+
+
+class FurtherQuestion(OwnQuestion):
+    """Another roster, for those of its people who are still in the cohort. It steers no wave."""
+
+    def __init__(
+        self, records: Records, query: EstimateQuery, stored: StoredRoster, labels: Labels
+    ) -> None:
+        super().__init__(records, query)
+        self.stored, self.labels = stored, labels
+
+    @cached_property
+    def members(self) -> Ints:
+        listed = self.records.index.listed(self.stored.cell(len(self.records.index)))
+        if not len(found := listed[self.records.places[listed] >= 0]):
+            raise Conflict("Nobody in this analysis is in the study's roster any longer.")
+        return found
+
+    @property
+    def modelled(self) -> Modelled:
+        return self._arranged[0]
+
+    @property
+    def design(self) -> Design:
+        return self._arranged[1]
+
+    @cached_property
+    def _arranged(self) -> tuple[Modelled, Design]:
+        """Without what was said of the study's own outcome: its target, guesses and prevalence."""
+        roster = self.roster()
+        design = replace(
+            self.study.design,
+            cohort=roster.cohort(),
+            names=replace(self.study.names, strata=tuple(roster.strata)),
+            target=Target("full_cohort", 1.1),
+            guess=None,
+            proxy=None,
+        )
+        return Modelled.of(roster, self.stored.info.outcome, design.cohort), design
+
+    def roster(self) -> Roster:
+        """People who were sampled by the study's outcome keep the weight that undoes that."""
+        roster, cohort = super().roster(), self.records.cohort.people
+        if cohort.by_outcome and "weight" not in roster.extras:
+            weight = cohort.weight[self._places]
+            roster = replace(roster, extras={**roster.extras, "weight": weight / weight.mean()})
+        return roster.without_unused() if self._removed else roster
+
+    def advised(self, analysis: Analysis, found: Estimate) -> tuple[Estimate, Progress]:
+        totals = self.records.now.totals
+        remarks = suitability.remarks(analysis, found, int(totals.tests.revealed.sum()))
+        progress = figures.for_further_question(totals.spent, totals.at_lab, self.study.spec.budget)
+        return found.noting(remarks=remarks), progress
+
+    def totals(self, analysis: Analysis) -> Totals:
+        """The tests in its own groups. What is spent and left is the study's."""
+        state = analysis.sample.state
+        return replace(
+            self.records.now.totals,
+            tests=analysis.tests,
+            ordered=analysis.people.by_cell(state.held & (state.answered | ~state.unavailable)),
+            unavailable=_unavailable(analysis),
+        )
+
+    @property
+    def _places(self) -> Ints:
+        return self.records.places[self.members]
+
+    @property
+    def _removed(self) -> int:
+        return self.stored.info.size - len(self.members)
+
+    def _entries(self, batch: int | None) -> list[Entry]:
+        entries, touched = super()._entries(batch), self.records.touched
+        own = np.isin([touched[str(each.sample_id)].person for each in entries], self.members)
+        return [each for each, is_own in zip(entries, own, strict=True) if is_own]
+
+    def _doubts(self, analysis: Analysis) -> list[Notice]:
+        totals, found = self.records.now.totals, self._losses(analysis)
+        found += selection_doubts(self.study.outcome, self.stored.info.outcome)
+        found += [Notice("people_removed.analysis", people=self._removed)] * bool(self._removed)
+        inherited = _OF_THE_SAMPLE - {each.code for each in found}
+        found += [each for each in totals.losses if each.code in inherited]
+        return [*suitability.doubts(analysis), *tally.doubts(found, totals.undrawn)]
+
+
+def _unavailable(analysis: Analysis) -> Floats:
+    state = analysis.sample.state
+    return analysis.people.by_cell(state.unavailable & ~state.answered)
