@@ -12,8 +12,6 @@ from service import limits
 
 # A worker at rest. It addresses far more than it holds, and each kind of cap counts its own.
 _ADDRESSED, _RESIDENT = 450 * limits.MEBIBYTE, 150 * limits.MEBIBYTE
-# Any measure may be fitted with a spline: by a change of settings, or to check its shape.
-MEASURE_AS_LEVELS = 10
 # The Cox models of the risks and of the hazard ratios hold their own arrays for each level.
 SURVIVAL_TIMES = 3
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"

@@ -46,13 +46,13 @@ def of_study(context: Context, study_id: str) -> dict[str, Any]:
 def choices(study: Study) -> dict[str, Any]:
     """What a result may be."""
     levels = list(marker_choices(study)) or study.names.levels
-    return {"levels": levels, "measure": study.spec.measure, "panel": study.panel}
+    return {"levels": levels, "measure": study.spec.measure, "panel": study.spec.panel}
 
 
 def marker_choices(study: Study) -> dict[str, dict[str, str | None]]:
     """A panel is corrected a marker at a time: each choice, with its `z`."""
     return {
         f"{each.name} failed" if level is None else f"{each.name}={level}": {each.name: level}
-        for each in (study.panel and study.spec.confounders) or ()
+        for each in (study.spec.panel and study.spec.confounders) or ()
         for level in (*each.levels, None)
     }

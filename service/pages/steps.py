@@ -16,9 +16,11 @@ from service.results import from_json
 from service.results.schemas import Result, ResultQuery
 from service.rosters import withdrawing
 from service.rosters.schemas import WithdrawalRequest
+from service.storage.ledger import Reading
 from service.studies import lifecycle
+from service.studies.assays.base import LevelValue
 from service.studies.schemas import StudyChanges
-from service.studies.study import LevelValue, Study, load
+from service.studies.study import Study, load
 from service.waves import ordering
 from service.waves.schemas import WaveRequest
 
@@ -108,7 +110,7 @@ def enter_counts(context: Context, study_id: str, form: Form) -> None:
     study, results = _study(context, study_id), {}
     shared = form.texts("stratum", "retraction")
     for h, group in enumerate(GROUPS):
-        for level, z in enumerate(study.values):
+        for level, z in enumerate([*_levels(study).values(), None]):
             if (count := form[name := f"{group}-{level}"]) in ("", "0"):
                 continue
             if not (count.isdecimal() and len(count) < 13):
@@ -147,9 +149,12 @@ def forget_call(context: Context, study_id: str, form: Form) -> None:
 def _level(study: Study, text: str) -> LevelValue:
     if not text:
         raise InvalidInput.at("z", "Give the new result.")
-    by_name = dict(zip(study.names.levels, study.values, strict=False))
-    by_name |= lab.marker_choices(study)
-    return text if study.spec.measure else by_name.get(text, text)
+    by_name = _levels(study) | lab.marker_choices(study)
+    return by_name.get(text, text)
+
+
+def _levels(study: Study) -> dict[str, LevelValue]:
+    return {name: study.assay.value(Reading(z)) for z, name in enumerate(study.names.levels)}
 
 
 def _study(context: Context, study_id: str) -> Study:

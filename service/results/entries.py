@@ -26,12 +26,12 @@ def present(study: Study, entry: ledger.Entry) -> LedgerEntry:
     stratum, y, t = place_of(study, entry)
     previous = None
     if entry.previous is not None:
-        previous = study.value_of(ledger.Reading(entry.previous, entry.previous_measure))
+        previous = study.assay.value(ledger.Reading(entry.previous, entry.previous_measure))
     named = {
         "stratum": stratum,
         "y": y,
         "t": t,
-        "z": study.value_of(entry.reading),
+        "z": study.assay.value(entry.reading),
         "previous": previous,
     }
     return LedgerEntry(**(entry._asdict() | named), count=entry.tests)

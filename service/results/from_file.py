@@ -61,7 +61,7 @@ def report(
         )
     options = [_options(query, study, name, each) for name, each in interpreters.items()]
     with opened(upload, query.encoding) as source:
-        if study.panel:
+        if study.assay.in_parts:
             parts = read_panel(source, options)
         else:
             parts = [read_calls(source, each) for each in options]

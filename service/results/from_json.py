@@ -115,7 +115,9 @@ class Resolver:
         if z is None:
             return Reading(FAILED)
         if measure is None:
-            return self.study.reading_of(self._parts(z if isinstance(z, Mapping) else str(z), at))
+            return self.study.assay.combined(
+                self._parts(z if isinstance(z, Mapping) else str(z), at)
+            )
         if isinstance(z, Mapping):
             raise InvalidInput.at(at, "Give a number.")
         try:
@@ -123,14 +125,14 @@ class Resolver:
         except ValueError as error:
             raise InvalidInput.at(at, error.args[0]) from None
 
-    def _parts(self, z: str | Mapping[str, str | None], at: str) -> list[int | None]:
+    def _parts(self, z: str | Mapping[str, str | None], at: str) -> list[Reading | None]:
         names = list(self.interpreters)
         if isinstance(z, str) and len(names) == 1:
-            return [self._part(names[0], z, at)]
+            return [Reading(self._part(names[0], z, at))]
         if isinstance(z, str) or not z.keys() <= set(names):
             form = f"an object with the keys {names}" if names[0] else "a level's name"
             raise InvalidInput.at(at, f"Give {form}.")
-        return [self._part(n, z[n], f"{at}.{n}") if n and n in z else None for n in names]
+        return [Reading(self._part(n, z[n], f"{at}.{n}")) if n and n in z else None for n in names]
 
     def _part(self, confounder: str | None, value: str | None, at: str) -> int:
         interpreter = self.interpreters[confounder]

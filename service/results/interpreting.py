@@ -83,14 +83,12 @@ def reports_of(
     reports, said = [], [each for part in readings for each in part]
     for call, reading in said:
         if call.action == "retraction":
-            own = reading if len(readings) == 1 and not study.panel else None
+            own = reading if len(readings) == 1 and not study.assay.in_parts else None
             reports.append(blank._replace(place=_fault(call), reading=own, retraction=call.reason))
             account.reported.append((call, reports[-1], True))
     chosen = [_standing_call(part, conflicts) for part in readings]
     if calls := [each[0] for each in chosen if each]:
-        whole = study.reading_of([each[1].level if each else None for each in chosen])
-        if study.spec.measure and chosen[0]:
-            whole = chosen[0][1]
+        whole = study.assay.combined([each and each[1] for each in chosen])
         reason = next((call.reason for call in calls if call.action == "correction"), None)
         reports.append(blank._replace(place=_fault(calls[0]), reading=whole, correction=reason))
         results = [call for call, _ in said if call.action != "retraction"]

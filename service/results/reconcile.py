@@ -7,12 +7,10 @@ from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import NamedTuple
 
-from core.tables import listing
 from service.errors import Conflict, Fault, InvalidInput
 from service.readers.account import DUPLICATE, STORED
 from service.storage.ledger import Entry, Kind, Reading, standing
 from service.storage.tables import FAILED
-from service.studies import patterns
 from service.studies.study import Study
 from service.wording.voices import Sentence, Text
 
@@ -77,11 +75,10 @@ class Reconciler:
         past = self.history[sample_id]
         current = standing(past)
         resent = report in self.resent
-        if self.study.panel and report.reading:
-            merge = (
-                patterns.corrected if report.correction or report.retraction else patterns.filled
-            )
-            report = report._replace(reading=merge(current and current.reading, report.reading))
+        if report.reading:
+            replaces = bool(report.correction or report.retraction)
+            merged = self.study.assay.merged(current and current.reading, report.reading, replaces)
+            report = report._replace(reading=merged)
         if resent:
             # A file sent again must not undo what has been corrected since.
             self.duplicates += 1
@@ -119,6 +116,7 @@ class Reconciler:
             self.never_counted.append(str(report.sample_id))
 
     def _replace(self, report: Report, current: Entry, past: list[Entry]) -> None:
+        assert report.reading is not None
         same_group = report.cell == current.cell
         confirms = report.correction and report.sample_id in self.suspect
         confirms = confirms and current.previous_measure != current.measure
@@ -131,19 +129,13 @@ class Reconciler:
             self._add("result", report, reason=report.correction)
         elif not same_group:
             self._conflict(report, Sentence("was reported with another {@y_t} or stratum"))
-        elif current.level == FAILED:
+        elif (held := self.study.assay.conflict(current.reading, report.reading)) is None:
             self._add("retest", report, current.reading)
-        elif (panel := self.study.panel) and report.reading:
-            if calls := patterns.contradicted(panel, current.reading, report.reading):
-                self._conflict(report, f"already has the result {listing(calls)}")
-            else:
-                self._add("retest", report, current.reading)
         elif report.reading == Reading(FAILED) and any(entry.level == FAILED for entry in past):
             self.duplicates += 1
         else:
             where = " earlier in this batch" if current.batch == self.stamp.batch else ""
-            name = self.study.name_of(current.reading)
-            self._conflict(report, f"already has the result {name}{where}")
+            self._conflict(report, f"already has the result {held}{where}")
 
     def _withdraw(self, report: Report, current: Entry, reason: str | None) -> None:
         as_stored = report._replace(cell=current.cell, reading=current.reading)

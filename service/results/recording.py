@@ -134,7 +134,9 @@ def record(
         batch=last_batch + 1 if stored else None,
         dry_run=query.dry_run,
         preview=[
-            Change(kind=e.kind, sample_id=e.sample_id, z=study.value_of(e.reading), count=e.tests)
+            Change(
+                kind=e.kind, sample_id=e.sample_id, z=study.assay.value(e.reading), count=e.tests
+            )
             for e in (entries[:PREVIEWED] if query.dry_run else [])
         ],
         read=batch.account(reconciler.fates) if batch.account else None,

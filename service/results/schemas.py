@@ -20,7 +20,7 @@ from service.fields import (
 )
 from service.readers.account import FileRead
 from service.storage.ledger import Kind
-from service.studies.study import LevelValue
+from service.studies.assays.base import LevelValue
 
 
 def _one_message(value: Any, validate: Any) -> Any:

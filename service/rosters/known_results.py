@@ -16,8 +16,7 @@ from service.storage import ledger, samples
 from service.storage.ledger import Reading
 from service.storage.measures import Measured
 from service.storage.tables import FAILED
-from service.studies import patterns
-from service.studies.measure import limit_notices, read_measure, style_of
+from service.studies.measure import limit_notices, style_of
 from service.studies.study import Study
 from service.studies.suspects import suspect_notices
 from service.studies.tally import selection_notice
@@ -37,19 +36,12 @@ def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
             ),
         )
     interpreters, measure = list(study.spec.interpreters().values()), study.spec.measure
+    assay = study.assay
     style = style_of((z[0] for _, z in roster.known.values() if measure), roster.file_marks)
 
     def reading(values: list[str]) -> Reading:
-        if measure:
-            return read_measure(measure, interpreters[0], values[0], style)
-        parts = [
-            interpreter.level([value]) if value else FAILED
-            for interpreter, value in zip(interpreters, values, strict=True)
-        ]
-        if None in parts:
-            raise ValueError(f"Unknown call {values[parts.index(None)]!r}.")
-        levels = [part or 0 for part in parts]
-        return patterns.stored(levels) if study.panel else study.reading_of(levels)
+        parts = [assay.read(*each, style) for each in zip(interpreters, values, strict=True)]
+        return assay.merged(None, assay.combined(parts), True)
 
     reports, faults = [], []
     for index, (place, values) in roster.known.items():

@@ -11,6 +11,7 @@ from core.tables import Ints
 from service import limits, memory
 from service.errors import InvalidInput
 from service.storage import blocks, versions, waves
+from service.studies import assays
 from service.studies.outcome import Outcome
 from service.studies.spec import StudySpec
 from service.wording.voices import Sentence, Text
@@ -54,11 +55,7 @@ def require_within_limits(
 ) -> None:
     """For an analysis by person. `cause` is why it would be one, if that is not plain."""
     size, strata, covariates = len(roster.cell), len(roster.strata), roster.covariates
-    levels, width = len(spec.level_names()), sum(each.width for each in covariates)
-    values, indicators = 6 if spec.measure else levels, 0
-    if panel := spec.panel:
-        values = panel.draws(size) + 1
-        indicators = values * sum(len(levels) - 1 for levels in panel.choices)
+    width, z = sum(each.width for each in covariates), assays.of(spec).size(size)
 
     def refuse(field: str, message: Text) -> InvalidInput:
         return InvalidInput.at(field, Sentence("{a} {b}", a=cause, b=message) if cause else message)
@@ -70,8 +67,7 @@ def require_within_limits(
             f"The columns make {width:,} model columns, {widest.name!r} alone {widest.width}, and "
             f"the limit is {limits.MODEL_COLUMNS}. Drop some, or merge categories.",
         )
-    terms = max(strata, 1) * max(levels, limits.MARKER_LEVELS if spec.focus else 2)
-    if values > limits.MODEL_LEVELS or terms > limits.MODEL_COLUMNS:
+    if z.values > limits.MODEL_LEVELS or max(strata, 1) * z.terms > limits.MODEL_COLUMNS:
         raise refuse(
             "covariate_column" if strata else "levels",
             Sentence(
@@ -82,15 +78,14 @@ def require_within_limits(
             ),
         )
     given = "With these columns and levels" if covariates else "By person, with these levels,"
-    if size * (cells := width + 8 * values + indicators // 2) > limits.MODEL_CELLS:
+    if size * (cells := width + 8 * z.values + z.indicators // 2) > limits.MODEL_CELLS:
         raise refuse(
             "body",
             f"{given} a study takes at most {limits.MODEL_CELLS // cells:,} people, and this has "
             f"{size:,}.",
         )
-    levels = memory.MEASURE_AS_LEVELS if spec.measure else values
-    levels *= memory.SURVIVAL_TIMES if outcome and outcome.type == "survival" else 1
-    each = memory.per_person(width, levels, indicators)
+    levels = z.memory * (memory.SURVIVAL_TIMES if outcome and outcome.type == "survival" else 1)
+    each = memory.per_person(width, levels, z.indicators)
     if size * each > (spare := memory.spare()):
         more = math.ceil((size * each - spare) / limits.MEBIBYTE)
         raise refuse(

@@ -163,7 +163,7 @@ def details(tx: Connection, study: Study) -> dict[str, Any]:
     fields = {
         **vars(study.row),
         **dict(study.spec),
-        "levels": study.names.levels,
+        "levels": study.assay.listed,
         "columns": [dict(each) for each in study.roster.columns],
         "outcome": study.outcome,
         "by_person": study.by_person,

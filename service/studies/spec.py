@@ -86,10 +86,10 @@ class StudySpec(PlanFields):
         return bool(self.measure or self.panel or self.estimand != "ate")
 
     def level_names(self) -> tuple[str, ...]:
-        """A measure or a panel has one level, so that its results are tallied like any others."""
+        """A measure has none, and nor has a panel as a whole."""
         if self.confounder_model == "additive":
             self._check_panel()
-            return ("tested",)
+            return ()
         if self.focus:
             raise InvalidInput.at("focus", Sentence("A focus needs {@additive}."))
         if len(self.confounders or ()) > limits.JOINT_CONFOUNDERS:
@@ -110,7 +110,7 @@ class StudySpec(PlanFields):
         if any(each.aliases or each.coding for each in self.calls):
             raise InvalidInput.at("calls", "A measure has no levels to map calls to.")
         self.measure.check()
-        return (self.measure.name,)
+        return ()
 
     def _check_panel(self) -> None:
         if (panel := self.panel) is None:
@@ -222,6 +222,8 @@ class StudySpec(PlanFields):
     def interpreters(self) -> dict[str | None, Interpreter]:
         """By confounder; a study with plain `levels` has the one confounder None."""
         parts: dict[str | None, Sequence[str]] = {None: self.level_names()}
+        if self.measure:
+            parts = {None: (self.measure.name,)}
         if self.confounders:
             parts = {each.name: each.levels for each in self.confounders}
         found = {}

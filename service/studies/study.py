@@ -1,9 +1,7 @@
 """A stored study, loaded for a use case."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from sqlalchemy import Connection
@@ -12,19 +10,14 @@ from core.cells import OUTSIDE, cells_in, group_of, outcome_of, stratum_of, trea
 from core.design import Design
 from core.notices import Group
 from core.tables import Floats, Names
-from core.variables.panel import Panel
 from service.errors import Conflict, NotFound
 from service.storage import studies
-from service.storage.ledger import Reading
-from service.storage.tables import FAILED
-from service.studies import patterns
-from service.studies.measure import shown
+from service.studies import assays
+from service.studies.assays.base import Assay
 from service.studies.outcome import Outcome
 from service.studies.roster import RosterInfo
 from service.studies.spec import StudySpec
 from service.wording.voices import Sentence
-
-LevelValue = str | float | dict[str, str | None] | None
 
 
 @dataclass(frozen=True)
@@ -76,41 +69,8 @@ class Study:
         return self.spec.names()
 
     @cached_property
-    def panel(self) -> Panel | None:
-        return self.spec.panel
-
-    @cached_property
-    def values(self) -> Sequence[LevelValue]:
-        """Each level as a result's `z`, with FAILED last."""
-        if self.panel or not (confounders := self.spec.confounders):
-            return [*self.names.levels, None]
-        names = [each.name for each in confounders]
-        combinations = product(*(each.levels for each in confounders))
-        joint: list[LevelValue] = [dict(zip(names, parts, strict=True)) for parts in combinations]
-        return [*joint, None]
-
-    def reading_of(self, parts: Sequence[int | None]) -> Reading:
-        """From each confounder's level, if given. Of joint ones, a missing part fails the test."""
-        if self.panel:
-            return patterns.reported(parts)
-        known = [part for part in parts if part is not None and part != FAILED]
-        if len(known) < len(parts):
-            return Reading(FAILED)
-        level = known[0]
-        for part, confounder in zip(known[1:], (self.spec.confounders or [])[1:], strict=True):
-            level = level * len(confounder.levels) + part
-        return Reading(level)
-
-    def value_of(self, reading: Reading) -> LevelValue:
-        """As a result's `z`."""
-        if self.panel:
-            return patterns.value(self.panel, reading)
-        return shown(reading.measure) if reading.measure else self.values[reading.level]
-
-    def name_of(self, reading: Reading) -> str:
-        if reading.level == FAILED:
-            return "a failed test"
-        return reading.measure or repr(self.names.levels[reading.level])
+    def assay(self) -> Assay:
+        return assays.of(self.spec)
 
     def place(self, cell: int) -> tuple[str | None, int, int]:
         return place_in(self.names, cell)

@@ -46,7 +46,7 @@ def script(context: Context, study_id: str, analysis: str | None) -> str:
 
 def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, Any]:
     """Columns are numbered from 1, in the order that `sheets.write_analysis` gives them."""
-    panel, measure, outcome = study.panel, study.spec.measure, roster.outcome or Outcome()
+    panel, measure, outcome = study.spec.panel, study.spec.measure, roster.outcome or Outcome()
     markers = [
         _calls(column, names)
         for column, names in enumerate(panel.choices if panel else (), len(PERSON_COLUMNS) + 1)
@@ -54,7 +54,7 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
     extras = [each for each in OF_THE_OUTCOME if each in roster.extras]
     before = len(PERSON_COLUMNS) + len(markers)
     known = list(enumerate(roster.columns, before + len(extras) + 1))
-    z = None if measure or panel else _calls(PERSON_COLUMNS.index("z") + 1, study.names.levels)
+    z = _calls(PERSON_COLUMNS.index("z") + 1, study.names.levels) if study.names.levels else None
     if panel and panel.focus is not None:
         z = markers.pop(panel.focus)
     service = {"ate": _figures(found.ate, found.interval)}

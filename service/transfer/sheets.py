@@ -21,9 +21,8 @@ from service.storage.ledger import Reading
 from service.storage.people import everyone
 from service.storage.samples import SampleRow
 from service.storage.tables import FAILED
-from service.studies import analysts, patterns
+from service.studies import analysts
 from service.studies.analysts.common import Snapshot
-from service.studies.measure import shown
 from service.studies.study import Study, load, place_in
 
 _LEDGER = "number batch at actor kind sample_id stratum y t z previous count undrawn reason source"
@@ -42,10 +41,10 @@ def write_ledger(context: Context, study_id: str, file: IO[bytes]) -> None:
             (
                 *(e.number, e.batch, e.at.isoformat(), e.actor, e.kind, e.sample_id),
                 *place_of(study, e),
-                _value(study, e.reading),
+                study.assay.text(e.reading),
                 None
                 if e.previous is None
-                else _value(study, Reading(e.previous, e.previous_measure)),
+                else study.assay.text(Reading(e.previous, e.previous_measure)),
                 *(e.tests, int(e.undrawn), e.reason, e.source),
             )
             for page in ledger.pages(tx, study.row.key)
@@ -62,20 +61,15 @@ def write_analysis(context: Context, study_id: str, analysis: str | None, file: 
         who, cells = (np.array([each[at] for each in people]) for at in (0, 1))
         work = analysts.of(study, analysis).describe(now, who, cells, analysis)
     found = work()
-    measure, names = study.spec.measure, list(PERSON_COLUMNS)
-    panel = study.panel
-    markers = panel.names if panel else ()
-    for name in (*markers, *(column.name for column in found.columns)):
+    names, own = list(PERSON_COLUMNS), study.assay.columns
+    for name in (*own, *(column.name for column in found.columns)):
         names.append(name)
         while names[-1] in names[:-1]:
             names[-1] += "_"
 
     def row(at: int, among_all: int) -> Sequence[Any]:
         *_, sample_id, wave, status, reading = people[among_all]
-        modelled = (
-            measure.modelled(reading.measure) if measure and reading and reading.measure else None
-        )
-        calls = (panel and reading and patterns.value(panel, reading)) or {}
+        z = study.assay.sheet(reading) if reading else {}
         return (
             *(
                 sample_id,
@@ -84,9 +78,9 @@ def write_analysis(context: Context, study_id: str, analysis: str | None, file: 
                 wave,
                 status,
             ),
-            *(None if panel else reading and _value(study, reading), modelled),
+            *(z.get("z"), z.get("z_modelled")),
             *(found.chance_drawn[at], found.chance_result[at]),
-            *map(calls.get, markers),
+            *map(z.get, range(len(own))),
             *(_covariate(each, at) for each in found.columns),
         )
 
@@ -131,14 +125,6 @@ def _unnamed(now: Snapshot) -> Iterator[_Person]:
 
 def _status(reading: Reading) -> str:
     return "failed" if reading.level == FAILED else "tested"
-
-
-def _value(study: Study, reading: Reading) -> str | float | None:
-    if study.panel:
-        return patterns.text(study.panel, reading)
-    if reading.measure:
-        return shown(reading.measure)
-    return None if reading.level == FAILED else study.names.levels[reading.level]
 
 
 def _covariate(column: Covariate, at: int) -> str | float | None:

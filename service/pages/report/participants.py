@@ -10,6 +10,7 @@ from core.cells import group_of, outcome_of, stratum_of
 from core.cohort.columns import Covariate
 from core.tables import Bools, Floats, Ints, ratio
 from service.pages.parts import wording
+from service.storage.ledger import Reading
 from service.studies.analysts.common import Snapshot
 from service.studies.analysts.questions import OwnQuestion
 from service.studies.analysts.records import standing
@@ -62,7 +63,7 @@ def from_counts(now: Snapshot) -> Participants:
     cell, level = np.nonzero(table)
     weight = ratio(shares, table.sum(axis=1))[cell]
     tested = replace(cohort.of(cell), count=table[cell, level], weight=weight)
-    return Participants(cohort, tested, _levels(study, level))
+    return Participants(cohort, tested, _described(study, [Reading(z) for z in level.tolist()]))
 
 
 def by_person(question: OwnQuestion) -> Participants:
@@ -79,21 +80,11 @@ def by_person(question: OwnQuestion) -> Participants:
         for name, who in (("Competing event", followed.cause == 2), ("Censored", followed.lost)):
             columns += [_yes_or_no(name, who)] if who.any() else []
     cohort = Rows(everyone.cell, np.ones(len(everyone)), everyone.weight, [*own, *columns])
-    who, z = analysis.sample.results.who, analysis.sample.results.z
+    results = standing(question.records.entries)
+    who = question.records.places_of([str(each.sample_id) for each in results])
     weight = everyone.weight[who] / analysis.sample.results.probability[who]
     tested = replace(cohort.of(who), weight=weight)
-    if panel := study.panel:
-        markers = zip(panel.names, z, panel.choices, strict=True)
-        found = [
-            Covariate(name, "adjust", "category", row, levels) for name, row, levels in markers
-        ]
-    elif measure := study.spec.measure:
-        measure = measure.suited_to(each.measure for each in standing(question.records.entries))
-        name = f"{measure.name}, {measure.unit}" if measure.unit else measure.name
-        found = [Covariate(name, "adjust", "number", np.exp(z) if measure.log else z)]
-    else:
-        found = _levels(study, z.astype(np.int64))
-    return Participants(cohort, tested, found)
+    return Participants(cohort, tested, _described(study, [each.reading for each in results]))
 
 
 def _design_columns(study: Study, cell: Ints) -> list[Covariate]:
@@ -111,12 +102,6 @@ def _yes_or_no(name: str, yes: Bools) -> Covariate:
     return Covariate(name, "adjust", "category", yes.astype(np.float64))
 
 
-def _levels(study: Study, level: Ints) -> list[Covariate]:
-    """Joint confounders are taken apart."""
-    parts = {each.name: list(each.levels) for each in study.spec.confounders or ()}
-    parts = parts or {wording.tested_name(study.spec) or "Result": list(study.names.levels)}
-    places = np.unravel_index(level, [len(levels) for levels in parts.values()])
-    return [
-        Covariate(name, "adjust", "category", place.astype(np.float64), levels)
-        for (name, levels), place in zip(parts.items(), places, strict=True)
-    ]
+def _described(study: Study, results: list[Reading]) -> list[Covariate]:
+    usual = wording.tested_name(study.spec) or "Result"
+    return [replace(each, name=each.name or usual) for each in study.assay.described(results)]

@@ -50,7 +50,8 @@ def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
         if analysis.fitted is None and predict:
             unseen = proxy_notices(now.study, analysis.design, made.pilot)
             made = replace(made, notices=[*made.notices, *unseen])
-        return present_plan(analysis.design, made, question.labels, by_person=True)
+        shown = present_plan(analysis.design, made, question.labels, by_person=True)
+        return shown.model_copy(update={"levels": list(now.study.assay.listed)})
 
     return stored(now, f"plan {predict}", Plan, lambda: ask(now, EstimateQuery()), work)
 
@@ -67,6 +68,7 @@ def estimate(
         ).model_copy(
             update={
                 "analysis": analysis,
+                "levels": list(now.study.assay.listed),
                 "adjustment": design.adjustment,
                 "adjusted_for_covariates": effect_of(design, fit.adjusted_for_covariates()),
                 "models": fit.review and reviews.present(design, fit.review),
@@ -110,7 +112,7 @@ def history(
 
 
 def affordable(study: Study) -> int:
-    columns = len(study.roster.columns) + (5 * len(study.panel.names) if study.panel else 0)
+    columns = len(study.roster.columns) + 5 * len(study.assay.columns)
     return max(MOST_WORK // ((study.roster.size + 5000) * (columns + 10)), 1)
 
 

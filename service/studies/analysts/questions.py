@@ -20,19 +20,17 @@ from core.steering.prospects import Prospects
 from core.tables import Floats, Ints
 from service.errors import Conflict, NotFound
 from service.fields import Labels
-from service.storage import analyses, measures
+from service.storage import analyses
 from service.storage.analyses import AnalysisRow
 from service.storage.ledger import Entry
 from service.studies import tally
 from service.studies.analysts.common import Snapshot, proxy_notices
 from service.studies.analysts.records import Modelled, Records, standing
-from service.studies.measure import limit_notices
 from service.studies.outcome import selection_doubts
 from service.studies.roster import RosterInfo, StoredRoster
 from service.studies.schemas import EstimateQuery
 from service.studies.spec import require_suited
 from service.studies.study import Study
-from service.studies.suspects import suspect_notices
 from service.studies.tally import Totals
 
 NOT_FOUND = "The study has no analysis with this name."
@@ -99,13 +97,9 @@ class OwnQuestion:
         return Analysis(Question(self.modelled.people, variable, design, self._places), sample)
 
     def estimate(self, analysis: Analysis, batch: int | None = None) -> Estimate:
-        entries, measure = self._entries(batch), self.study.spec.measure
-        suspects = suspect_notices(measure, measures.after({}, entries) if measure else {})
-        found = analysis.estimate([*self._doubts(analysis), *self.modelled.doubts, *suspects])
-        kept = [each.measure for each in standing(entries)]
-        if measure:
-            found = replace(found, by_level=measure.suited_to(kept).as_measured(found.by_level))
-        return found.noting(remarks=limit_notices(kept))
+        entries, assay = self._entries(batch), self.study.assay
+        doubts = [*self._doubts(analysis), *self.modelled.doubts, *assay.doubts(entries)]
+        return assay.reported(analysis.estimate(doubts), [e.reading for e in standing(entries)])
 
     def advised(self, analysis: Analysis, found: Estimate) -> tuple[Estimate, Progress]:
         study, totals = self.study, self.records.now.totals

@@ -17,13 +17,11 @@ from core.notices import Notice
 from core.sampling.record import Record, Wave
 from core.sampling.sample import Sample
 from core.tables import Cohort, Floats, Ints, inverse
-from core.variables.levels import Levels
-from core.variables.measure import Measure
 from core.variables.protocol import TestedVariable
 from service.storage import blocks, ledger, sample_events, samples, versions, waves
 from service.storage.people import Index
 from service.storage.tables import FAILED
-from service.studies import patterns, roster_versions, timeline
+from service.studies import roster_versions, timeline
 from service.studies.analysts.common import Snapshot
 from service.studies.outcome import Outcome, weight_notices
 from service.studies.roster import StoredRoster
@@ -110,21 +108,13 @@ class Records:
 
     def sample(self, batch: int | None = None) -> tuple[TestedVariable, Sample]:
         """Now, or just after a batch."""
-        study, results = self.now.study, standing(self.until(batch))
-        measure = study.spec.measure and study.spec.measure.suited_to(e.measure for e in results)
-        variable: TestedVariable = study.panel or Levels(study.names.levels)
-        if study.panel:
-            z = patterns.matrix(study.panel, [each.reading for each in results])
-        else:
-            values = [measure.modelled(str(e.measure)) if measure else e.level for e in results]
-            z = np.array(values, dtype=np.float64)
-        if measure:
-            variable = Measure(measure.spline, measure.modelled_contrast)
-        who = self._places([str(each.sample_id) for each in results])
+        results = standing(self.until(batch))
+        variable, z = self.now.study.assay.modelled([each.reading for each in results])
+        who = self.places_of([str(each.sample_id) for each in results])
         drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
         return variable, Sample.of(self.cohort.people, self._record(batch), who, z, drawn)
 
-    def _places(self, ids: Sequence[str]) -> Ints:
+    def places_of(self, ids: Sequence[str]) -> Ints:
         return self.places[np.array([self.touched[each].person for each in ids], dtype=np.int64)]
 
     def _record(self, batch: int | None) -> Record:
@@ -132,14 +122,14 @@ class Records:
         rows, picks = [row for row in self.rows if row.after_batch < last], defaultdict(list)
         for wave, sample_id in self.picks:
             picks[wave].append(sample_id)
-        ordered = [self._wave(row.number, self._places(picks[row.number])) for row in rows]
+        ordered = [self._wave(row.number, self.places_of(picks[row.number])) for row in rows]
         unavailable = (each.sample_id for each in self.touched.values() if each.unavailable)
         events = timeline.merged(
             timeline.unavailable_at_first(self.events, unavailable),
             (each for each in self.events if each.after_batch < last),
             self.until(batch),
             rows,
-            self._places,
+            self.places_of,
         )
         return Record(len(self.members), ordered, events)
 

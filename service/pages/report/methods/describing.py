@@ -144,7 +144,7 @@ def _models(facts: Facts) -> Said:
 
 def _second_phase(facts: Facts) -> Said:
     if facts.some_untested or any(marker.failed for marker in facts.estimate.by_marker):
-        key = "imputed_panel" if facts.study.panel else "imputed"
+        key = "imputed_panel" if facts.study.spec.panel else "imputed"
         yield key, {"model": phrases.imputer(facts), "terms": phrases.imputation_terms(facts)}
     if facts.some_untested:
         yield "augmented", {}
