@@ -89,6 +89,9 @@ def _add_tables() -> None:
         "studies",
         sa.Column("drawn_by_groups", sa.Boolean, nullable=False, server_default=sa.true()),
     )
+    op.add_column(
+        "studies", sa.Column("people_in_order", sa.Integer, nullable=False, server_default="0")
+    )
     op.add_column("analyses", sa.Column("roster", sa.JSON))
     op.add_column("waves", sa.Column("probabilities", sa.JSON))
     op.add_column("file_rows", sa.Column("sample_id", sa.Text))
@@ -117,6 +120,9 @@ def _move_rows() -> None:
         "FROM ledger WHERE undrawn UNION ALL "
         "SELECT study, cell, previous, -count FROM ledger WHERE undrawn AND previous IS NOT NULL"
         ") AS changes GROUP BY study, cell, level"
+    )
+    op.execute(
+        "UPDATE studies SET people_in_order = (SELECT count(*) FROM people WHERE study = key)"
     )
     op.execute("DELETE FROM stock WHERE state = 0")
     op.execute(

@@ -73,6 +73,8 @@ class NewRoster:
         """Before any testing. The samples at the rows `lost` are unavailable from the start."""
         self.require_current(tx, study)
         remove_roster(tx, study.row.key, self.builds_on is None)
+        if self.builds_on is None:
+            studies.change(tx, study.row.key, people_in_order=len(self.index))
         study, who = self.store(tx, study, spec), np.flatnonzero(np.isin(self.rows, lost))
         facts = self.stored.cell()[who].tolist(), self.ids[self.rows[who]], who.tolist()
         rows = (
@@ -125,3 +127,4 @@ def remove_roster(tx: Connection, study: int, with_ids: bool = True) -> None:
         people.clear(tx, study)
     if not analyses.listed(tx, study):
         blocks.replace(tx, study, blocks.PEOPLE, {})
+        studies.change(tx, study, people_in_order=0)

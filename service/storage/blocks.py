@@ -4,7 +4,7 @@ An array has an owner and a name. It ends with the last person who had joined wh
 """
 
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,8 +80,10 @@ def array(
     return unpack(name, read(tx, study, owner, name).get(name, []), size)
 
 
-def at(tx: Connection, study: int, owner: str, name: str, people: Collection[int]) -> NDArray[Any]:
-    block, place = np.divmod(np.fromiter(people, np.int64), BLOCK)
+def at(
+    tx: Connection, study: int, owner: str, name: str, people: Sequence[int] | Ints
+) -> NDArray[Any]:
+    block, place = np.divmod(np.asarray(people, np.int64), BLOCK)
     found = unpack(name, [], len(people))
     asked = {"of": study, "by": owner, "name": name, "wanted": np.unique(block).tolist()}
     for number, data in tx.execute(_SOME, asked) if len(people) else ():

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import count, groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,10 +71,36 @@ def at_lab(tx: Connection, study: int, wave: int) -> list[SampleRow]:
     return _with_cells(tx, study, tx.execute(query, {"study": study}).all())
 
 
-def taken(tx: Connection, study: int) -> Ints:
-    """The people who are not free."""
-    own = samples.c.study == study, samples.c.state != Status.FREE.value
-    return np.fromiter(tx.scalars(select(samples.c.person).where(*own)), np.int64)
+def next_free(tx: Connection, study: StudyRow, wanted: dict[int, int]) -> list[SampleRow]:
+    """So many of each cell's free people, those with the lowest ranks."""
+    who, cell = _candidates(tx, study, wanted)
+    ranks = blocks.at(tx, study.key, blocks.PEOPLE, "rank", who)
+    queue = np.lexsort((ranks, cell))
+    starts, ends = (np.searchsorted(cell[queue], [*wanted], side) for side in ("left", "right"))
+    # One more of each, in case the last shares a rank with them.
+    ends = np.minimum(ends, starts + np.array([*wanted.values()]) + 1)
+    first = np.concatenate([queue[a:b] for a, b in zip(starts, ends, strict=True)])
+    found = zip(ranks[first], of_people(tx, study.key, who[first]), strict=True)
+    rows = [row for _, row in sorted(found, key=lambda each: (each[1].cell, *each))]
+    by_cell = groupby(rows, lambda row: row.cell)
+    return [row for own, together in by_cell for row in islice(together, wanted[own])]
+
+
+def _candidates(tx: Connection, study: StudyRow, wanted: dict[int, int]) -> tuple[Ints, Ints]:
+    """Free people, with their cells. Of those in order of rank, the first few will do."""
+    parts = blocks.read(tx, study.key, blocks.ROSTER, "cell")["cell"]
+    free, lacking, found = np.ones(len(parts) * blocks.BLOCK, np.bool_), Counter(wanted), []
+    taken = samples.c.study == study.key, samples.c.state != Status.FREE.value
+    free[np.fromiter(tx.scalars(select(samples.c.person).where(*taken)), np.int64)] = False
+    for start, data in zip(count(0, blocks.BLOCK), parts):
+        in_order = start + blocks.BLOCK <= study.people_in_order
+        if sought := [own for own in wanted if lacking[own] >= 0 or not in_order]:
+            cell = blocks.unpack("cell", [data], blocks.BLOCK)
+            places = np.flatnonzero(np.isin(cell, sought) & free[start : start + blocks.BLOCK])
+            found.append(np.array([start + places, cell[places]]))
+            lacking.subtract(dict(zip(*np.unique(cell[places], return_counts=True), strict=True)))
+    who, cell = np.hstack(found)
+    return who, cell
 
 
 def _stored(tx: Connection, study: int, ids: Iterable[str]) -> list[Any]:

@@ -29,6 +29,7 @@ class StudyRow:
     spec: dict[str, Any]
     roster: dict[str, Any] | None = None
     drawn_by_groups: bool = True
+    people_in_order: int = 0
     revision: int = 0
 
 

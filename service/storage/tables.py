@@ -77,6 +77,8 @@ studies = Table(
     Column("roster", JSON(none_as_null=True)),
     # Whether today's groups tell each person's probability of having been drawn.
     Column("drawn_by_groups", Boolean, nullable=False, server_default=true()),
+    # So many people, from the first on, have their indices in order of rank.
+    Column("people_in_order", Integer, nullable=False, server_default="0"),
     # Every write to the study raises it, so a stored answer is good for as long as it stands.
     Column("revision", BigInteger, nullable=False, server_default="0"),
     sqlite_autoincrement=True,

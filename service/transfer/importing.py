@@ -57,7 +57,7 @@ def restore(context: Context, document: StudyExport) -> NewStudy:
     roster, past = everyone.roster(study), history.read(document, contents, everyone)
     sample_record = record.read(document, study, contents, everyone, past)
     further = list(exported_analyses.read(document, everyone))
-    columns["roster"] = roster and roster.info.stored()
+    columns |= {"roster": roster and roster.info.stored(), "people_in_order": len(everyone.ids)}
     with context.database.single_query() as tx:
         taken = studies.find(tx, document.id) is not None
     study_id = lifecycle.new_id() if taken else document.id

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from core.cells import OUTSIDE, group_of
+from core.cells import group_of
 from core.notices import Notice
 from core.planning.plan_notices import budget_notices
 from core.sampling.record import Status
-from core.tables import Ints, ratio
+from core.tables import ratio
 from service import VERSION, limits
 from service.analysis.plans import by_stratum
 from service.context import Context
@@ -185,23 +185,11 @@ def _draw(
     tx: Connection, study: Study, orders: list[waves.Order], chosen: list[SampleRow] | None
 ) -> list[str]:
     key = study.row.key
-    drawn = chosen or samples.of_people(tx, key, _next_free(tx, key, orders))
+    drawn = chosen or samples.next_free(tx, study.row, {o.cell: o.ordered for o in orders})
     samples.draw(tx, key, drawn, orders[0].wave)
     ids = [each.sample_id for each in drawn]
     # The draw's own order would put a large group's samples first, and so unblind the list.
     return [ids[index] for index in people.ranks(study.row.seed, ids, b"plate").argsort()]
-
-
-def _next_free(tx: Connection, study: int, orders: list[waves.Order]) -> Ints:
-    """Each cell's free people are drawn in the one random order."""
-    queue = people.Index.read(tx, study).order
-    cell = blocks.array(tx, study, blocks.ROSTER, "cell", len(queue))
-    cell[samples.taken(tx, study)] = OUTSIDE
-    queue = queue[np.argsort(cell[queue], kind="stable")]
-    starts = np.searchsorted(cell[queue], [each.cell for each in orders])
-    return np.concatenate(
-        [queue[at : at + o.ordered] for at, o in zip(starts, orders, strict=True)]
-    )
 
 
 def _present(

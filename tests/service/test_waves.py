@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import openpyxl
 import pytest
 
+from service.storage import blocks, people
+from tests.people import cohort, study_of
 from tests.support import COUNTS, Study, codes, groups, ok, refused
 
 
@@ -158,3 +160,15 @@ def test_the_callers_numbers_are_spread_over_strata_or_given_by_stratum(api):
     wave = ok(placed(study, strata=[{"name": "M", "allocation": {"y0t1": 5}}]), 201)
     assert [each["allocation"]["y0t1"] for each in wave["strata"]] == [0, 5]
     refused(placed(study, strata=[{"name": "X", "allocation": {"y0t1": 5}}]))
+
+
+def test_a_wave_takes_each_groups_lowest_ranks_whatever_block_they_are_in(fresh, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK", 8)
+    rows = cohort(300)
+    study = study_of(fresh, rows[:200], {})
+    ok(study.roster(rows.to_csv(), amendment="A second intake"))
+    ranked = rows.assign(rank=people.ranks("fixed", rows.index)).sort_values("rank")
+    body = {"allocation": groups(6, 6, 6, 6)}
+    for wave in range(2):
+        drawn = ok(fresh.post(f"{study.path}/waves", json=body), 201)["samples"]
+        assert set(drawn) == set(ranked.index[ranked.groupby(["y", "t"]).cumcount() // 6 == wave])
