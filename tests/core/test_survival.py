@@ -66,8 +66,10 @@ def test_with_a_competing_event_the_risk_is_the_cumulative_incidence():
     own, other = (hazards(rows, follow_up, cause, 0, np.arange(51) / 50) for cause in (1, 2))
     steps, total = np.diff(own, axis=0), own + other
     lost = -np.diff(np.exp(-total), axis=0) * steps / np.maximum(np.diff(total, axis=0), 1e-300)
-    risk = found.effects.risk_untreated
-    assert risk.estimate == pytest.approx(lost.sum(axis=0).mean(), abs=0.03 * risk.standard_error)
+    expected = lost.mean(axis=1).cumsum()[4::5]
+    for point, incidence in zip(found.curve, expected, strict=True):
+        risk = point.risk_untreated
+        assert risk.estimate == pytest.approx(incidence, abs=0.03 * risk.standard_error)
     assert risk.estimate < (1 - np.exp(-own[-1])).mean() - 0.02
 
 

@@ -13,6 +13,7 @@ from core.inference.full_data import FullData
 from core.inference.question import Question
 from core.inference.two_phase import Fitted
 from core.sampling.sample import Results
+from core.variables.panel import Panel
 from tests.simulated.lab import Lab
 from tests.simulated.settings import Setting
 
@@ -67,6 +68,18 @@ def test_a_result_does_not_predict_itself():
         both = (np.where(np.arange(80) == person, z, cohort.z) for z in (0.0, 1.0))
         low, high = (fit(replace(cohort, z=z), everyone, everyone).z.predicted for z in both)
         moves.append(high[1, person] - low[1, person])
+    assert abs(np.mean(moves)) < 0.03
+
+
+def test_a_panels_result_does_not_predict_itself():
+    cohort, rng = cohort_of(size=80), np.random.default_rng(1)
+    people = replace(cohort.people, columns=rng.normal(size=(20, 80)), adjusted=0)
+    cohort = replace(cohort, people=people, variable=Panel(("a",), (("0", "1"),)))
+    everyone, moves = np.ones(80), []
+    for person in range(0, 80, 8):
+        both = (np.where(np.arange(80) == person, z, cohort.z)[None] for z in (0.0, 1.0))
+        low, high = (fit(replace(cohort, z=z), everyone, everyone).z for z in both)
+        moves.append((high.means(high.predicted) - low.means(low.predicted))[0, person])
     assert abs(np.mean(moves)) < 0.03
 
 

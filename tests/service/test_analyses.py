@@ -186,3 +186,15 @@ def test_one_that_the_studys_adjustment_cannot_answer_leaves_the_report_whole(ap
     ok(api.put(f"{study.path}/analyses/timed", content=rows.to_csv(), params=query))
     page = api.get(f"/studies/{study.id}")
     assert (page.status_code, "no doubly robust estimate" in page.text) == (200, True)
+
+
+def test_its_results_stand_for_its_people_though_tests_failed_or_are_still_out(api):
+    study = study_of(api, rows := cohort(), {"proxy_column": "reading"}, policy="nsp")
+    drawn = ok(study.wave(300), 201)["samples"][:240]
+    results = [int(z) if n % 3 else None for n, z in enumerate(rows.gene[drawn])]
+    ok(study.send(*({"sample_id": i, "z": z} for i, z in zip(drawn, results, strict=True))))
+    ok(put(study, rows, proxy_column="reading"))
+    people = pd.read_csv(io.StringIO(asked(study, "analysis.csv").text)).query("status == 'tested'")
+    assert (1 / people.chance_result).sum() == pytest.approx(len(rows), rel=0.03)
+    further, own = ok(asked(study)), study.get("/estimate")
+    assert further["interval"] == pytest.approx(own["interval"])
