@@ -17,6 +17,7 @@ from service import limits
 from service.errors import InvalidInput, TooLarge
 from service.readers.foreign import PROGRAMS
 from service.readers.rosters import dataset_to_csv
+from service.readers.rosters.columns import coded_missing
 from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, RosterOptions
 from service.readers.source import Source
 from service.readers.tables.cells import Rows
@@ -59,7 +60,7 @@ class ValueLabels:
     def _used(self, header: Header, at: int, options: RosterOptions) -> dict[str, str]:
         """What replaces a column's codes. A missing value may be named by its code or its label."""
         labels, name = self.labels[header.names[at]], header.names[at]
-        missing = UNKNOWN | options.coded_missing(header, at)
+        missing = UNKNOWN | coded_missing(options, header, at)
         gone = {c: "" for c, label in labels.items() if {plain(c), plain(label)} & missing}
         known = {code: label for code, label in labels.items() if code not in gone}
         numbers = options.time_column, options.weight_column, *options.spline_column

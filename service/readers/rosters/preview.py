@@ -1,12 +1,14 @@
 """A roster's columns and first rows, before anyone has said which column is what."""
 
 from contextlib import suppress
+from functools import partial
 from statistics import mode
 from typing import NamedTuple
 
 from service.errors import InvalidInput
 from service.readers import archive
 from service.readers.account import Account
+from service.readers.rosters import columns
 from service.readers.rosters.datasets import open_roster
 from service.readers.rosters.layout import further_header_rows
 from service.readers.rosters.options import RosterOptions
@@ -36,7 +38,7 @@ def glimpse(source: Source, options: TableOptions) -> Glimpse:
         if file.dataset:
             return under(lambda header: [] if header.names else ["id_column"])
         with suppress(InvalidInput):
-            return under(RosterOptions().lacking)
+            return under(partial(columns.lacking, RosterOptions()))
         found = under(lambda header: [] if header.names else ["id_column"])
         # R leaves the header one cell short.
         least = mode(map(_width, found.rows or [[]])) - 1

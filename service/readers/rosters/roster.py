@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -17,10 +18,11 @@ from service.errors import Fault, InvalidInput
 from service.readers import archive
 from service.readers.account import WITHDRAWN, Account
 from service.readers.rosters.censoring import require_event_named, reversal_notices
+from service.readers.rosters.columns import Quantity, lacking, wants_row_numbers
 from service.readers.rosters.datasets import open_roster
 from service.readers.rosters.layout import numbered
 from service.readers.rosters.losses import count_people
-from service.readers.rosters.options import Quantity, RosterOptions
+from service.readers.rosters.options import RosterOptions
 from service.readers.rosters.roles import COMPETING, Coding
 from service.readers.rosters.rows import LEAVE_OUT, NO_VALUE, PLACES, RosterRows
 from service.readers.source import Source
@@ -102,12 +104,13 @@ def read(source: Source, options: RosterOptions) -> ParsedRoster:
 def _table(file: Source, options: RosterOptions) -> Iterator[Table]:
     with ExitStack() as stack:
         try:
-            table, labels = stack.enter_context(open_roster(file, options.lacking, options))
+            opening = open_roster(file, partial(lacking, options), options)
+            table, labels = stack.enter_context(opening)
         except InvalidInput as error:
             if options.id_column or "id_column" not in (each.field for each in error.faults):
                 raise
             raise InvalidInput.listing([_with_way_out(each) for each in error.faults]) from None
-        if options.numbers_rows and not table.header.has(ROW_NUMBERS):
+        if wants_row_numbers(options) and not table.header.has(ROW_NUMBERS):
             table = numbered(table)
         yield labels.applied(table, options)
 

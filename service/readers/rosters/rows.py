@@ -15,9 +15,10 @@ from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import EMPTY, REPEATED_HEADER, WITHDRAWN, Account
 from service.readers.numbers import marks_in
+from service.readers.rosters.columns import coded_missing, covariates, quantities
 from service.readers.rosters.layout import further_header_rows
 from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, RosterOptions
-from service.readers.rosters.roles import Coding, Stratifier
+from service.readers.rosters.roles import COMPETING, Coding, Stratifier
 from service.readers.tables.allele_pairs import call_columns
 from service.readers.tables.cells import Rows
 from service.readers.tables.header import ID_COLUMNS
@@ -69,7 +70,7 @@ class RosterRows:
             header.index(options.treatment_column, TREATMENT_COLUMNS),
             *map(header.index, options.covariate_column),
         ]
-        self.quantities = options.quantities(header)
+        self.quantities = quantities(options, header)
         own = [
             self.sample,
             *self.columns,
@@ -80,19 +81,23 @@ class RosterRows:
                 "body",
                 "Id, outcome, treatment, time, weight and strata each need their own column.",
             )
+        endings = None
+        if options.outcome_type == "survival":
+            endings = dict.fromkeys(options.censored_value, 0)
+            endings |= dict.fromkeys(options.competing_value, COMPETING)
         self.outcome = Coding(
-            "outcome", self.names[self.columns[0]], options.outcome_value, options.other_endings
+            "outcome", self.names[self.columns[0]], options.outcome_value, endings
         )
         self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
         self._header_rows = further_header_rows(table, self.sample)
-        self.covariates = options.covariates(header, {self.sample, *self.columns[:2]})
+        self.covariates = covariates(options, header, {self.sample, *self.columns[:2]})
         self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
         typed = (self.whole or options.result_column) and table.format in FORMATS.values()
         self.file_marks = marks_in(table.first) if typed else frozenset()
         usual = [self.outcome.missing, self.treatment.missing]
         usual += [MISSING | SPREADSHEET_ERRORS] * len(options.covariate_column)
         self.missing = [
-            codes | options.coded_missing(header, at)
+            codes | coded_missing(options, header, at)
             for at, codes in zip(self.columns, usual, strict=True)
         ]
         # The outcome and treatment of the rows that lack some value, and the codes for neither.
@@ -102,7 +107,7 @@ class RosterRows:
         self.results = self._result_columns(table)
         self.unavailable_column = header.find(options.unavailable_column)
         self.no_result = [
-            words.missing | options.coded_missing(header, columns[0])
+            words.missing | coded_missing(options, header, columns[0])
             for words, columns in zip(options.words, self.results, strict=False)
         ]
         self.used = self._used()
