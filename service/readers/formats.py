@@ -9,21 +9,15 @@ from service import limits
 from service.errors import InvalidInput
 from service.readers import archive
 from service.readers.fhir import fhir_file
-from service.readers.records import CallOptions, Found, Who, marker_error
+from service.readers.records import CallOptions, Found, Markers, Who, marker_error
 from service.readers.source import Source
 from service.readers.tables import call_table, one_pass
 from service.readers.vcf import vcf_file
 from service.wording.voices import Sentence
 
-Reader = Callable[[Iterable[Source], Sequence[tuple[CallOptions, Found]]], None]
+Reader = Callable[[Iterable[Source], Markers], None]
 
-
-def _read_fhir(sources: Iterable[Source], markers: Sequence[tuple[CallOptions, Found]]) -> None:
-    [(options, found)] = markers
-    fhir_file.read(sources, options, found)
-
-
-FORMATS = ((vcf_file.recognises, vcf_file.read), (fhir_file.recognises, _read_fhir))
+FORMATS = ((vcf_file.recognises, vcf_file.read), (fhir_file.recognises, fhir_file.read))
 
 
 def read_calls(source: Source, options: CallOptions) -> Found:
@@ -50,7 +44,7 @@ def read_panel(source: Source, markers: Sequence[CallOptions]) -> list[Found]:
     return [found for _, found in parts]
 
 
-def _read(source: Source, parts: Sequence[tuple[CallOptions, Found]]) -> list[Source]:
+def _read(source: Source, parts: Markers) -> list[Source]:
     """Gives a file whose encoding was guessed, if there is one."""
     (options, account), guessed = parts[0], list[Source]()
     if options.unlisted and (options.measured or not options.marker):
@@ -64,7 +58,7 @@ def _read(source: Source, parts: Sequence[tuple[CallOptions, Found]]) -> list[So
             raise InvalidInput.at(
                 "body", "A measure comes in a table or as JSON, not in VCF or FHIR."
             )
-        if read is not _read_fhir or len(parts) == 1:
+        if read is not fhir_file.read or len(parts) == 1:
             sources = _all_alike(chain([first], members), read, guessed)
             read(_announced(sources, [found for _, found in parts]), parts)
             return guessed

@@ -135,10 +135,6 @@ def suspect_codes(values: Floats) -> list[float]:
     return sorted(found, key=abs, reverse=True)
 
 
-def suspect_code(values: Floats) -> float | None:
-    return next(iter(suspect_codes(values)), None)
-
-
 def _codes_at_start(distinct: Floats) -> int:
     plain = (at for at, value in enumerate(distinct) if not _CODE.fullmatch(f"{value:.12g}"))
     return next(plain, len(distinct))

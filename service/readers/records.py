@@ -114,6 +114,10 @@ class Found(Account):
             self.markers[marker] = None
 
 
+# Each marker that is wanted, with what the file has been found to say of it.
+Markers = Sequence[tuple[CallOptions, Found]]
+
+
 def reference_spellings(allele: str | None) -> tuple[str, ...]:
     return (f"{allele}/{allele}", "0/0", "absent") if allele else ("absent", "0/0")
 

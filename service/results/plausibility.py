@@ -8,7 +8,7 @@ import numpy as np
 
 from core.notices import Listing, Notice
 from core.tables import Floats
-from service.readers.numbers import suspect_code
+from service.readers.numbers import suspect_codes
 from service.readers.records import Call
 from service.storage import ledger
 from service.storage.ledger import Entry
@@ -33,8 +33,8 @@ def of_results(
         yield Notice("only_failures", tests=batch.sum())
     kept = [each.measure for each in entries if each.measure and study.spec.measure]
     measures = [float(each.lstrip("<>")) for each in kept]
-    if (code := suspect_code(np.array(measures))) is not None and (code < 0 or len(measures) > 9):
-        yield Notice("suspect_code", value=code)
+    if (codes := suspect_codes(np.array(measures))) and (codes[0] < 0 or len(measures) > 9):
+        yield Notice("suspect_code", value=codes[0])
     # Waves differ in their groups, which a lab's key must not learn of.
     groups = (0, 1) if blind else (0,)
     before, now = (np.atleast_2d(each[..., :FAILED].sum(axis=groups)) for each in (earlier, batch))

@@ -18,6 +18,7 @@ from service.readers.records import (
     Call,
     CallOptions,
     Found,
+    Markers,
     Who,
     marker_error,
 )
@@ -47,7 +48,8 @@ def recognises(source: Source) -> bool:
     return source.start.startswith("{")
 
 
-def read(sources: Iterable[Source], options: CallOptions, found: Found) -> None:
+def read(sources: Iterable[Source], markers: Markers) -> None:
+    [(options, found)] = markers
     found.format, found.unit = "fhir", "resources"
     document = _parsed(sources)
     found.total = len(document.resources)

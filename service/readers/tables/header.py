@@ -69,8 +69,7 @@ class Header:
         if own in (keys[: len(own)], keys[len(self.keys) - len(own) : len(self.keys)]):
             return True
         if self.keys[id_column] in keys:
-            message = "A second header with other columns starts here. Send each table by itself."
-            raise InvalidInput.listing([Fault(message, row=number)])
+            raise second_table(number)
         return False
 
     def differs_from(self, other: "Header") -> bool:
@@ -84,6 +83,11 @@ class Header:
         found = self.find(given, usual)
         assert found is not None
         return found
+
+
+def second_table(row: int | None) -> InvalidInput:
+    message = "A second header with other columns starts here. Send each table by itself."
+    return InvalidInput.listing([Fault(message, row=row)])
 
 
 def column_key(name: str) -> str:

@@ -1,22 +1,20 @@
 """One pass over a table of calls, which hands each row to the markers that it may speak of."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
-from service.errors import Fault, InvalidInput
+from service.errors import InvalidInput
 from service.readers.account import EMPTY, REPEATED_HEADER
-from service.readers.records import ANOTHER_MARKER, CallOptions, Found
+from service.readers.records import ANOTHER_MARKER, Markers
 from service.readers.source import Source
 from service.readers.tables import call_layout
 from service.readers.tables.call_table import MarkerRows
-from service.readers.tables.header import Header
+from service.readers.tables.header import Header, second_table
 from service.readers.tables.table import Table, open_table
 from service.readers.values import plain
 
 ANOTHER_TABLE = "another table"
-
-Markers = Sequence[tuple[CallOptions, Found]]
 
 
 def read(sources: Iterable[Source], markers: Markers) -> None:
@@ -24,7 +22,7 @@ def read(sources: Iterable[Source], markers: Markers) -> None:
         with open_table(source, partial(_lacking, markers), markers[0][0]) as table:
             following = _Pass(table, markers).take()
             if following and (third := _Pass(following, markers).take()):
-                raise _second_table(third.header_row)
+                raise second_table(third.header_row)
 
 
 def _lacking(markers: Markers, header: Header) -> list[str]:
@@ -130,7 +128,7 @@ class _Pass:
         for each in self.readers:
             found, (calls, covered) = each.found, each.before
             if any(call.sample_id and not call.skip for call in found.calls[calls:]):
-                raise _second_table(number)
+                raise second_table(number)
             found.passed[ANOTHER_TABLE] += len(found.calls) - calls
             del found.calls[calls:]
             while len(found.covered) > covered:
@@ -138,8 +136,3 @@ class _Pass:
         for _, found in self.markers:
             found.passed[ANOTHER_TABLE] += 1
         return self.table.following(header, number)
-
-
-def _second_table(row: int | None) -> InvalidInput:
-    message = "A second header with other columns starts here. Send each table by itself."
-    return InvalidInput.listing([Fault(message, row=row)])

@@ -174,7 +174,9 @@ def _in_text(text: Iterable[str], search: _HeaderSearch) -> Table:
             for delimiter in (each for each in delimiters if each in line):
                 if candidate := _header_at(top[start : start + 21], delimiter, unnamed, search):
                     row, before = candidate[0], start + candidate[1]
-                    rows = _rows(chain(top[before:], text), delimiter, before, len(row))
+                    rows = _split(chain(top[before:], text), delimiter, before, len(row))
+                    if delimiter == " ":
+                        rows = _all_as_wide(rows, len(row))
                     quoted = line.startswith('"')
                     return search.table(row, rows, quoted, FORMATS[delimiter], start + 1, None)
     raise search.failure()
@@ -206,11 +208,6 @@ def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _rows(lines: Iterable[str], delimiter: str, before: int, width: int) -> Rows:
-    rows = _split(lines, delimiter, before, width)
-    return _all_as_wide(rows, width) if delimiter == " " else rows
 
 
 def _split(lines: Iterable[str], delimiter: str, before: int, width: int) -> Rows:

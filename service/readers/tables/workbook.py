@@ -15,7 +15,6 @@ from typing import IO, Any
 
 from service import limits
 from service.errors import DeconfoundError, InvalidInput, TooLarge
-from service.readers.source import require_unpacked_size
 from service.readers.tables.cells import Cell, HiddenRow, Rows, formatted
 from service.readers.values import ROUNDED_ID
 
@@ -36,7 +35,6 @@ def sheets(file: IO[bytes]) -> Iterator[dict[str, Callable[[], Rows]]]:
 
     with _as_refusal():
         archive = zipfile.ZipFile(file)
-        require_unpacked_size(sum(part.file_size for part in archive.infolist()))
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         # A program that cannot calculate stores 0 for each formula, and sets this flag.
         pending = any(

@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 from core.tables import listing
 from service.errors import Fault, InvalidInput
 from service.readers.archive import stem
-from service.readers.records import ANOTHER_MARKER, Call, CallOptions, Found, Who, marker_error
+from service.readers.records import (
+    ANOTHER_MARKER,
+    Call,
+    CallOptions,
+    Found,
+    Markers,
+    Who,
+    marker_error,
+)
 from service.readers.sites import Site
 from service.readers.source import Source
 from service.readers.vcf.lines import Genotype, Line, malformed
@@ -38,7 +46,7 @@ def recognises(source: Source) -> bool:
     return source.start.lower().startswith(("##fileformat=vcf", "#chrom"))
 
 
-def read(sources: Iterable[Source], markers: Sequence[tuple[CallOptions, Found]]) -> None:
+def read(sources: Iterable[Source], markers: Markers) -> None:
     wanted, (options, first) = Wanted([own.marker for own, _ in markers]), markers[0]
     for (_, found), site in zip(markers, wanted.sites, strict=True):
         found.format, found.unit, found.variants_only = "vcf", "genotypes", True
