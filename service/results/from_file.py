@@ -120,16 +120,13 @@ def _resolve(
         calls = (
             [] if found.absent else _usable(found, own, names, gone, interpreter, batch, account)
         )
-        measure = study.spec.measure
-        part = (
-            measured(calls, measure, interpreter, found.decimal_marks)
-            if measure
-            else interpret(calls, name, interpreter)
-        )
-        if measure:
+        if measure := study.spec.measure:
+            part = measured(calls, measure, interpreter, found.decimal_marks)
             batch.notices += replicates.average(part, measure, asked=bool(query.replicates))
+        else:
+            part = interpret(calls, name, interpreter)
+            batch.notices += plausibility.of_genotypes(calls, interpreter)
         readings.append(part)
-        batch.notices += () if measure else plausibility.of_genotypes(calls, interpreter)
         account.values[name if len(parts) > 1 else None] = Counter(
             (call.text, level_shown(reading, interpreter))
             for read in part.values()
@@ -212,7 +209,8 @@ def _usable(
         else:
             usable.append(call._replace(who=Who(names[call.who])))
     if options.unlisted:
-        batch.notices += unlisted.unseen_marker(found, options.marker)
+        if not found.marker_seen:
+            batch.notices.append(Notice("marker_not_seen", marker=options.marker))
         return usable
     batch.skipped[unlisted.NO_LINE] += (lost := [who.sample_id for who in missed if who in names])
     if not options.measured:

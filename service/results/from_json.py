@@ -18,7 +18,6 @@ from service.storage import samples, withdrawals
 from service.storage.ledger import Reading
 from service.storage.samples import SampleRow
 from service.storage.tables import FAILED
-from service.studies.measure import read_measure
 from service.studies.study import Study
 from service.wording.voices import Sentence
 
@@ -53,7 +52,7 @@ class Resolver:
     def __init__(self, study: Study, blind: bool, roster: dict[str, SampleRow]) -> None:
         self.study, self.blind, self.roster = study, blind, roster
         self.strata = {name: x for x, name in enumerate(study.design.names.strata)}
-        self.interpreters, self.measure = study.spec.interpreters(), study.spec.measure
+        self.interpreters = study.spec.interpreters()
 
     def report(self, result: Result, at: str) -> Report:
         sample_id, states_level = result.sample_id, "z" in result.model_fields_set
@@ -111,17 +110,15 @@ class Resolver:
         return cell_of(self.strata.get(stratum or "", 0), y, t)
 
     def reading(self, z: float | str | Mapping[str, str | None] | None, at: str) -> Reading:
-        measure = self.measure
+        assay = self.study.assay
         if z is None:
             return Reading(FAILED)
-        if measure is None:
-            return self.study.assay.combined(
-                self._parts(z if isinstance(z, Mapping) else str(z), at)
-            )
+        if self.study.spec.measure is None:
+            return assay.combined(self._parts(z if isinstance(z, Mapping) else str(z), at))
         if isinstance(z, Mapping):
             raise InvalidInput.at(at, "Give a number.")
         try:
-            return read_measure(measure, self.interpreters[None], str(z), Style())
+            return assay.read(self.interpreters[None], str(z), Style())
         except ValueError as error:
             raise InvalidInput.at(at, error.args[0]) from None
 

@@ -84,13 +84,13 @@ def reports_of(
     for call, reading in said:
         if call.action == "retraction":
             own = reading if len(readings) == 1 and not study.assay.in_parts else None
-            reports.append(blank._replace(place=_fault(call), reading=own, retraction=call.reason))
+            reports.append(blank._replace(place=call.place, reading=own, retraction=call.reason))
             account.reported.append((call, reports[-1], True))
     chosen = [_standing_call(part, conflicts) for part in readings]
     if calls := [each[0] for each in chosen if each]:
         whole = study.assay.combined([each and each[1] for each in chosen])
         reason = next((call.reason for call in calls if call.action == "correction"), None)
-        reports.append(blank._replace(place=_fault(calls[0]), reading=whole, correction=reason))
+        reports.append(blank._replace(place=calls[0].place, reading=whole, correction=reason))
         results = [call for call, _ in said if call.action != "retraction"]
         used = set(map(id, calls))
         account.reported += [(call, reports[-1], id(call) in used) for call in results]
@@ -110,5 +110,5 @@ def _standing_call(part: Read, conflicts: list[Fault]) -> tuple[Call, Reading] |
     return live[0] if live else None
 
 
-def _fault(call: Call, message: Text = "") -> Fault:
-    return replace(call.place, message=message) if message else call.place
+def _fault(call: Call, message: Text) -> Fault:
+    return replace(call.place, message=message)

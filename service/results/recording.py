@@ -1,7 +1,7 @@
 """The one use case in which every batch of results ends, whether it came as JSON or as a file."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sqlalchemy import Connection
@@ -99,7 +99,10 @@ def record(
         doubts += plausibility.against_orders(study, waves.totals(tx, key), entries, caller.blind)
     skipped = _skipped(batch, caller)
     notices = [*batch.notices, *doubts, *_notices(tx, study, tallies, entries, skipped)]
-    notices += _reversals(reconciler)
+    if reconciler.superseded:
+        notices.append(Notice("superseded", samples=Listing(reconciler.superseded)))
+    if reconciler.reinstated:
+        notices.append(Notice("reinstated", samples=Listing(reconciler.reinstated)))
     notices += limit_notices(entry.measure for entry in entries if entry.kind != "retraction")
     if not query.dry_run:
         # A retraction that came before its result must still work when it is sent again.
@@ -228,13 +231,6 @@ def _notices(
     if reasons := [f"{each.count:,} ({each.reason})" for each in skipped]:
         notices.append(Notice("skipped", reasons="; ".join(reasons)))
     return notices
-
-
-def _reversals(reconciler: Reconciler) -> Iterator[Notice]:
-    if ids := list(reconciler.superseded):
-        yield Notice("superseded", samples=Listing(ids))
-    if ids := list(reconciler.reinstated):
-        yield Notice("reinstated", samples=Listing(ids))
 
 
 def _move_samples(tx: Connection, study: Study, entries: list[Entry], batch: Batch) -> None:

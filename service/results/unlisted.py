@@ -23,11 +23,6 @@ def as_reference(found: Found, people: Sequence[Who]) -> list[Call]:
     return [Call(None, place, who, spellings, "absent", written="(unlisted)") for who in people]
 
 
-def unseen_marker(found: Found, marker: str | None) -> Iterator[Notice]:
-    if not found.marker_seen:
-        yield Notice("marker_not_seen", marker=marker)
-
-
 def only_variants(
     found: Found, calls: Sequence[Call], missed: int, interpreter: Interpreter
 ) -> Iterator[Notice]:
