@@ -66,6 +66,11 @@ Reason = Annotated[
 ]
 
 
+def is_none(value: object) -> bool:
+    """As a field's `exclude_if`: an answer leaves it out unless it was given."""
+    return value is None
+
+
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -129,7 +134,7 @@ class Labels(Request):
     treated: Reason = "t = 1"
     outcome: Reason = "y = 1"
     confounder: Reason | None = Field(
-        None, exclude_if=lambda label: label is None, description="What is tested. Absent if unset."
+        None, exclude_if=is_none, description="What is tested. Absent if unset."
     )
 
 

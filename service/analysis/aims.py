@@ -2,16 +2,15 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import Field, model_validator
 
 from core.advice import targets
 from core.planning.scenario import scenario_q
 from core.tables import Floats
-from service.fields import Request
+from service.fields import Probability, Request, is_none
 
 Assurance = Annotated[float, Field(strict=True, ge=0.5, le=0.99, allow_inf_nan=False)]
 _Factor = Annotated[float, Field(strict=True, ge=1.001, le=100, allow_inf_nan=False)]
-_Share = Annotated[float, Field(strict=True, ge=0, le=1, allow_inf_nan=False)]
 _OddsRatio = Annotated[float, Field(strict=True, ge=0.001, le=1000, allow_inf_nan=False)]
 
 
@@ -19,10 +18,14 @@ class Target(Request):
     """Give one of the two."""
 
     ratio: _Factor | None = Field(
-        None, description="The risk ratio's interval lies within this factor of its estimate."
+        None,
+        exclude_if=is_none,
+        description="The risk ratio's interval lies within this factor of its estimate.",
     )
     full_cohort: _Factor | None = Field(
-        None, description="The interval is at most this many times as wide as with everyone tested."
+        None,
+        exclude_if=is_none,
+        description="The interval is at most this many times as wide as with everyone tested.",
     )
 
     @model_validator(mode="after")
@@ -30,11 +33,6 @@ class Target(Request):
         if (self.ratio is None) == (self.full_cohort is None):
             raise ValueError('Give one of {"ratio": 1.25} and {"full_cohort": 1.1}')
         return self
-
-    # Without a return type, so that the schema of an answer stays that of the fields.
-    @model_serializer(mode="wrap")
-    def _as_given(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        return {name: value for name, value in serialize(self).items() if value is not None}
 
     def chosen(self) -> targets.Target:
         if self.ratio:
@@ -49,8 +47,8 @@ class Target(Request):
 class Proxy(Request):
     """A yes-or-no sign of the second level, which the roster has or will have."""
 
-    sensitivity: _Share = Field(description="The share of the second level that it marks.")
-    specificity: _Share = Field(description="The share of the first level that it does not.")
+    sensitivity: Probability = Field(description="The share of the second level that it marks.")
+    specificity: Probability = Field(description="The share of the first level that it does not.")
 
 
 class Scenario(Request):
@@ -61,11 +59,7 @@ class Scenario(Request):
     )
     odds_ratio_treatment: _OddsRatio = Field(description="Treated against untreated.")
     odds_ratio_outcome: _OddsRatio = Field(description="With the outcome against without.")
-    proxy: Proxy | None = None
-
-    @model_serializer(mode="wrap")
-    def _as_given(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        return {name: value for name, value in serialize(self).items() if value is not None}
+    proxy: Proxy | None = Field(None, exclude_if=is_none)
 
     def q(self, shares: Floats) -> Floats:
         ratios = self.odds_ratio_treatment, self.odds_ratio_outcome

@@ -1,11 +1,14 @@
 """An effect with its interval, as answered."""
 
-from typing import Any
+from dataclasses import fields
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field
 
 from core.design import Design
 from core.intervals import effects as core_effects
+
+Answer = TypeVar("Answer", bound=BaseModel)
 
 
 class Range(BaseModel):
@@ -37,3 +40,12 @@ def headline(design: Design, ate: core_effects.Effect | None) -> dict[str, Any]:
 
 def effect_of(design: Design, effect: core_effects.Effect) -> Effect:
     return Effect(estimate=effect.estimate, **headline(design, effect))
+
+
+def answer_of(kind: type[Answer], design: Design, found: Any) -> Answer:
+    """From a dataclass of `core` whose fields have the same names."""
+    figures = {each.name: getattr(found, each.name) for each in fields(found)}
+    for name, figure in figures.items():
+        if isinstance(figure, core_effects.Effect):
+            figures[name] = effect_of(design, figure)
+    return kind.model_validate(figures, from_attributes=True)

@@ -12,7 +12,7 @@ from core.diagnostics import flow as core_flow
 from core.intervals import effects as core_effects
 from core.tables import Cohort
 from service.analysis import levels
-from service.analysis.effects import Effect, Interval, Range, effect_of, headline, interval_of
+from service.analysis.effects import Effect, Interval, Range, answer_of, headline, interval_of
 from service.analysis.inputs import Stratum, StratumLimits, TableFields, require_both_arms
 from service.analysis.levels import CurvePoint, LevelEffects, MarkerEffect
 from service.analysis.plans import EXAMPLE_COUNTS
@@ -198,13 +198,8 @@ def present(
 
 
 def _effects(design: Design, found: core_effects.Effects) -> Effects:
-    effects = {
-        name: effect_of(design, effect)
-        for name, effect in vars(found).items()
-        if effect and name != "ate"
-    }
-    e_value = None
+    effects = answer_of(Effects, design, found)
     if found.risk_ratio:
         at_estimate, at_limit = core_effects.e_value(found.risk_ratio)
-        e_value = EValue(estimate=at_estimate, interval_limit=at_limit)
-    return Effects(**effects, e_value=e_value)
+        effects.e_value = EValue(estimate=at_estimate, interval_limit=at_limit)
+    return effects

@@ -1,13 +1,11 @@
 """What the test itself shows, and a risk over time, as answered."""
 
-from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel, Field
 
 from core.design import Design, Estimand
-from core.intervals import effects as core_effects
-from service.analysis.effects import Effect, effect_of
+from service.analysis.effects import Answer, Effect, answer_of
 from service.fields import Message
 
 
@@ -44,17 +42,8 @@ class CurvePoint(BaseModel):
     ate: Effect
 
 
-Shown = TypeVar("Shown", LevelEffects, MarkerEffect, CurvePoint)
-
-
-def present(kind: type[Shown], design: Design, found: list[Any]) -> list[Shown]:
-    def shown(figure: object) -> object:
-        return effect_of(design, figure) if isinstance(figure, core_effects.Effect) else figure
-
-    return [
-        kind.model_validate({f.name: shown(getattr(each, f.name)) for f in fields(each)})
-        for each in found
-    ]
+def present(kind: type[Answer], design: Design, found: list[Any]) -> list[Answer]:
+    return [answer_of(kind, design, each) for each in found]
 
 
 def aimed_at(

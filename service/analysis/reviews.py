@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 from core.checks.review import Review
 from core.design import Design
-from service.analysis.effects import Effect, effect_of
+from service.analysis.effects import Effect, answer_of
 
 
 class Overlap(BaseModel):
@@ -42,11 +42,4 @@ class Models(BaseModel):
 
 
 def present(design: Design, review: Review) -> Models:
-    return Models(
-        regression=effect_of(design, review.regression),
-        doubly_robust=effect_of(design, review.doubly_robust) if review.doubly_robust else None,
-        overlap=Overlap(**vars(review.overlap)),
-        balance=[Balance(**vars(each)) for each in review.balance],
-        z_explained=review.z_explained,
-        tests_saved=review.tests_saved,
-    )
+    return answer_of(Models, design, review)
