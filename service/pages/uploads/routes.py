@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from fastapi import Path, Request, Response
 
-from service.access.roles import ADMINS, REPORTERS
+from service.access.roles import ADMINS, REPORTERS, Role
 from service.context import Context
 from service.pages import lab
 from service.pages.parts import freshness, wording
@@ -26,74 +26,34 @@ _CONTROLS = "action", "seen", "as_of"
 Token = Annotated[str, Path(pattern="^[a-z0-9]{1,64}$")]
 
 
-@router.post("/studies/{id}/roster", **terms(ADMINS, file=True, gate="uploads"))
-def send_roster(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
-    return _receive(request, context, study_id, form, "roster")
-
-
-@router.post("/studies/{id}/results", **terms(REPORTERS, file=True, gate="uploads"))
-def send_results(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
-    return _receive(request, context, study_id, form, "results")
-
-
-@router.api_route(
-    "/studies/{id}/roster/{token}", methods=["GET", "POST"], **terms(ADMINS, gate="uploads")
-)
-def review_roster(
-    request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
-) -> Response:
-    return _review(request, context, study_id, token, form, "roster", roster_upload)
-
-
-@router.api_route(
-    "/studies/{id}/results/{token}", methods=["GET", "POST"], **terms(REPORTERS, gate="uploads")
-)
-def review_results(
-    request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
-) -> Response:
-    return _review(request, context, study_id, token, form, "results", result_upload)
-
-
-@router.post("/studies/{id}/analysis", **terms(ADMINS, file=True, gate="uploads"))
-def send_analysis(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
-    return _receive(request, context, study_id, form, "analysis")
-
-
-@router.api_route(
-    "/studies/{id}/analysis/{token}", methods=["GET", "POST"], **terms(ADMINS, gate="uploads")
-)
-def review_analysis(
-    request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
-) -> Response:
-    return _review(request, context, study_id, token, form, "analysis", analyses)
-
-
-def _receive(request: Request, context: Context, study_id: str, form: Form, kind: str) -> Response:
-    with nullcontext() if is_scripted(request) else form.catching():
-        token = keeping.keep(context, study_id, kind, form)
-        return go_to(request, f"/studies/{study_id}/{kind}/{token}")
-    return study_page(request, context, study_id, form)
-
-
-def _review(
-    request: Request,
-    context: Context,
-    study_id: str,
-    token: str,
-    form: Form,
-    kind: str,
-    way: ModuleType,
-) -> Response:
+def _add_routes(kind: str, way: ModuleType, roles: tuple[Role, ...]) -> None:
     """`way` has the `Receipt` of a file of this kind, `review` to try it or to store it, and
     `recalled` and `reusable` to say which choices serve another upload.
     """
-    path = f"/studies/{study_id}/{kind}"
-    try:
-        return _look_over(request, context, study_id, token, form, kind, way)
-    except keeping.Gone:
-        home = lab.home(context, study_id)
-        page = render(request, "upload_again.html", 404, path=path, kind=kind, home=home)
-        return choices.remember(request, page, path, _chosen(form)) if form.typed else page
+    route = f"/studies/{{id}}/{kind}"
+
+    @router.post(route, **terms(roles, file=True, gate="uploads"))
+    def send(request: Request, context: Called, study_id: StudyId, form: Sent) -> Response:
+        with nullcontext() if is_scripted(request) else form.catching():
+            token = keeping.keep(context, study_id, kind, form)
+            return go_to(request, f"/studies/{study_id}/{kind}/{token}")
+        return study_page(request, context, study_id, form)
+
+    @router.api_route(route + "/{token}", methods=["GET", "POST"], **terms(roles, gate="uploads"))
+    def review(
+        request: Request, context: Called, study_id: StudyId, token: Token, form: Sent
+    ) -> Response:
+        try:
+            return _look_over(request, context, study_id, token, form, kind, way)
+        except keeping.Gone:
+            path, home = f"/studies/{study_id}/{kind}", lab.home(context, study_id)
+            page = render(request, "upload_again.html", 404, path=path, kind=kind, home=home)
+            return choices.remember(request, page, path, _chosen(form)) if form.typed else page
+
+
+_add_routes("roster", roster_upload, ADMINS)
+_add_routes("results", result_upload, REPORTERS)
+_add_routes("analysis", analyses, ADMINS)
 
 
 def _chosen(form: Form) -> dict[str, str]:
