@@ -1,5 +1,6 @@
 """What a lab sees. Its pages are given no outcome, treatment, covariate or estimate."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from service.context import Context
@@ -39,14 +40,13 @@ def of_study(context: Context, study_id: str) -> dict[str, Any]:
         "work": work,
         "has_roster": study.row.has_roster,
         "archived": study.row.archived,
-        **choices(study),
+        "choices": choices(study),
     }
 
 
-def choices(study: Study) -> dict[str, Any]:
-    """What a result may be."""
-    levels = list(marker_choices(study)) or study.names.levels
-    return {"levels": levels, "measure": study.spec.measure, "panel": study.spec.panel}
+def choices(study: Study) -> Sequence[str]:
+    """What a result may be corrected to. A measure has none, and is typed."""
+    return list(marker_choices(study)) or study.names.levels
 
 
 def marker_choices(study: Study) -> dict[str, dict[str, str | None]]:

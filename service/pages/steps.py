@@ -55,16 +55,13 @@ def change(context: Context, study_id: str, form: Form) -> None:
         given["labels.confounder"] = form["labels.confounder"] or None
     if form["archived"]:
         given["archived"] = form["archived"] == "true"
+    measure = study.spec.measure
     for name in ("log", "spline"):
         typed = form[f"measure.{name}"]
-        if typed and (typed == "true") != getattr(study.spec.measure, name, None):
+        if typed and (typed == "true") != getattr(measure, name, None):
             given[f"measure.{name}"] = typed == "true"
-    if "measure.contrast" in form.typed and study.spec.measure:
-        given |= (
-            {}
-            if contrast(form) == study.spec.measure.contrast
-            else {"measure.contrast": contrast(form)}
-        )
+    if "measure.contrast" in form.typed and measure and contrast(form) != measure.contrast:
+        given["measure.contrast"] = contrast(form)
     wanted = StudyChanges.model_validate(nested(given))
     current = dict(study.spec) | {"archived": study.row.archived}
     current["epsilon"] = None if study.spec.target else study.spec.epsilon

@@ -101,7 +101,8 @@ def figure(context: Context, study_id: str, name: str) -> Markup:
 
 def _basics(study: Study) -> dict[str, Any]:
     return {
-        **lab.choices(study),
+        "choices": lab.choices(study),
+        "levels": study.names.levels,
         "id": study.row.id,
         "spec": study.spec,
         "row": study.row,
