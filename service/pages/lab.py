@@ -15,10 +15,6 @@ def home(context: Context, study_id: str) -> str:
     return f"/{'lab' if context.caller.blind else 'studies'}/{study_id}"
 
 
-def outstanding(context: Context, paging: Paging) -> dict[str, Any]:
-    return {"page": pick_lists.outstanding_work(context, paging)}
-
-
 def earlier(context: Context, paging: Paging) -> dict[str, Any]:
     with context.database.read() as tx:
         rows = waves.studies_drawn(tx, context.caller.study_id, paging.after, paging.limit + 1)

@@ -17,6 +17,7 @@ from service.pages.parts.routing import Sent, go_to, make_page_router
 from service.pages.report import view as report
 from service.studies.schemas import StudyQuery
 from service.transfer import routes as transfer
+from service.waves import pick_lists
 from service.waves import routes as waves
 from service.web.routing import Called, StudyId, terms
 
@@ -30,7 +31,7 @@ def show_studies(
     request: Request, context: Called, query: Annotated[StudyQuery, Query()]
 ) -> Response:
     if context.caller.blind:
-        return render(request, "lab.html", **lab.outstanding(context, query))
+        return render(request, "lab.html", page=pick_lists.outstanding_work(context, query))
     return render(request, "studies.html", **overview.view(context, query))
 
 

@@ -107,7 +107,6 @@ def _basics(study: Study) -> dict[str, Any]:
         "spec": study.spec,
         "row": study.row,
         "strata": study.names.strata,
-        "confounders": [each.name for each in study.spec.confounders or ()],
         "outcome": study.outcome,
         "continuous": study.continuous,
         "unit": wording.Unit.of(study.outcome),

@@ -41,7 +41,7 @@ def _outcome(facts: Facts) -> Said:
             yield "competing", {"competing": followed.competing}
     if outcome.type == "time":
         if outcome.censored and (terms := phrases.covariates(facts)):
-            yield "ipcw_cox", {"censored": outcome.censored, "terms": phrases.listed(terms)}
+            yield "ipcw_cox", {"censored": outcome.censored, "terms": wording.series(terms)}
         elif outcome.censored:
             yield "ipcw_km", {"censored": outcome.censored}
         yield "no_competing", {}
@@ -70,7 +70,7 @@ def sampling(facts: Facts) -> Said:
     ]:
         yield "amended", {"times": len(amended), "late": sum(each.results_in for each in amended)}
         if late := protocol.changed([each for each in amended if each.results_in]):
-            yield "amended_late", {"settings": phrases.listed(late)}
+            yield "amended_late", {"settings": wording.series(late)}
 
 
 def _allocation(wave: WaveRow) -> str:
@@ -133,7 +133,7 @@ def _models(facts: Facts) -> Said:
     yield "g_computation", {}
     if facts.estimate.adjustment == "doubly_robust":
         z = "the markers" if spec.panel else "the confounder"
-        yield "doubly_robust", {"terms": phrases.listed([z, *phrases.covariates(facts)])}
+        yield "doubly_robust", {"terms": wording.series([z, *phrases.covariates(facts)])}
     if (estimand := facts.estimate.estimand) != "ate":
         yield "set_to_value" if estimand == "z_effect" or spec.measure else "within_level", {}
     if adjusted:
@@ -172,7 +172,7 @@ def assumptions(facts: Facts) -> Said:
         "that the tested are like a random sample within each group": facts.some_untested
         and not randomised,
     }
-    yield "assumes", {"assumptions": phrases.listed(each for each in applies if applies[each])}
+    yield "assumes", {"assumptions": wording.series([each for each in applies if applies[each]])}
 
 
 def software(facts: Facts) -> Said:

@@ -10,11 +10,6 @@ SPLINE = " (a natural cubic spline with 3 degrees of freedom)"
 _KINDS = {"number": "", "spline": SPLINE, "category": " (categorical)"}
 
 
-def listed(parts: Iterable[str]) -> str:
-    *rest, last = parts
-    return f"{', '.join(rest)} and {last}" if rest else last
-
-
 def columns(chosen: Iterable[Mapping[str, Any]]) -> list[str]:
     return [each["name"] + _KINDS[each["kind"]] for each in chosen]
 
@@ -22,7 +17,8 @@ def columns(chosen: Iterable[Mapping[str, Any]]) -> list[str]:
 def waves(numbers: list[int]) -> str:
     if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
         return f"Waves {numbers[0]} to {numbers[-1]}"
-    return f"{'Waves' if numbers[1:] else 'Wave'} {listed(map(str, numbers))}"
+    named = wording.series([str(number) for number in numbers])
+    return f"Waves {named}" if numbers[1:] else f"Wave {named}"
 
 
 def target(chosen: Mapping[str, Any], unit: wording.Unit, interval: str = "interval") -> str:
@@ -73,7 +69,9 @@ def outcome_terms(facts: Facts) -> str:
             z = "the logarithm of " * measure.log + measure.name + SPLINE * measure.spline
         terms += [z, "its interaction with treatment"]
     adjusted = columns(facts.columns("adjust"))
-    return listed(terms) + (f", adjusting for {listed(adjusted)}" if adjusted else "")
+    return wording.series(terms) + (
+        f", adjusting for {wording.series(adjusted)}" if adjusted else ""
+    )
 
 
 def covariates(facts: Facts) -> list[str]:
@@ -93,4 +91,4 @@ def imputation_terms(facts: Facts) -> str:
     if outcome and (outcome.weight_column or outcome.censored):
         terms.append("the logarithm of the person's weight")
     proxies = [f"the proxy {name}" for name in columns(facts.columns("proxy"))]
-    return listed([*terms, *covariates(facts), *proxies])
+    return wording.series([*terms, *covariates(facts), *proxies])
