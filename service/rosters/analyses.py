@@ -86,7 +86,8 @@ def put(
         questions.require_roster(study)
         _require_room(tx, study, name)
         index, withdrawn = people.Index.read(tx, study.row.key), withdrawals.people(tx, study.row)
-        cohort = _Cohort(study, index, blocks.array(tx, study.row.key, blocks.ROSTER, "cell") >= 0)
+        cell = blocks.array(tx, study.row.key, blocks.ROSTER, "cell", len(index))
+    cohort = _Cohort(study, index, cell >= 0)
     source = given if isinstance(given, Upload) else _without_results(given.samples)
     intake = cohort.take_in(reading.parse(study, source, query, withdrawn), query)
     labels = reading.labels_of(intake) if isinstance(given, Upload) else given.labels
