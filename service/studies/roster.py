@@ -114,7 +114,8 @@ def mean_weights(index: Index, stored: StoredRoster) -> list[float] | None:
 
 
 def tidied(tx: Connection, study: int, owner: str, info: RosterInfo) -> RosterInfo:
-    """Once people are erased: without a stratum or a category that only they had."""
+    """Once people are erased: without a stratum or a category that only they had, and with
+    weights whose mean is 1 again."""
 
     def write(name: str, values: Floats | Ints) -> None:
         blocks.write(tx, study, owner, name, blocks.pack(name, values))
@@ -129,6 +130,9 @@ def tidied(tx: Connection, study: int, owner: str, info: RosterInfo) -> RosterIn
         if found.categories != each.categories:
             write(f"column {at}", found.values)
             columns[at] = each.model_copy(update={"categories": found.categories})
+    if "weight" in info.extras and roster.listed.any():
+        weight = blocks.array(tx, study, owner, "weight")
+        write("weight", weight / np.nanmean(weight))
     facts = {"size": int(roster.listed.sum()), "strata": roster.strata, "columns": columns}
     return info.model_copy(update=facts)
 

@@ -219,3 +219,11 @@ def test_a_files_rows_go_with_the_person_after_an_import_too(fresh, database):
         assert len(study.get("/export")["file_rows"]) == 3
         ok(withdraw(study, first))
         assert len(study.get("/export")["file_rows"]) == 1
+
+
+def test_the_weights_of_the_rest_do_not_show_who_withdrew(api):
+    rows = cohort(60).assign(w=[1000.0, *[1, 2] * 29, 3])
+    study = study_of(api, rows, {"weight_column": "w"})
+    ok(withdraw(study, "P0"))
+    expected = rows.w[1:] / rows.w[1:].mean()
+    assert sorted(study.get("/export")["extras"]["weight"]) == pytest.approx(sorted(expected))
