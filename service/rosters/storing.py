@@ -123,8 +123,10 @@ def remove_roster(tx: Connection, study: int, with_ids: bool = True) -> None:
     samples.clear(tx, study)
     versions.clear(tx, study)
     blocks.replace(tx, study, blocks.ROSTER, {})
-    if with_ids:
+    if not analyses.listed(tx, study) and with_ids:
         people.clear(tx, study)
-    if not analyses.listed(tx, study):
         blocks.replace(tx, study, blocks.PEOPLE, {})
         studies.change(tx, study, people_in_order=0)
+    elif with_ids:
+        index = Index.read(tx, study)
+        people.forget(tx, study, index, np.flatnonzero(~np.isin(index.ranks, index.shared)))

@@ -48,8 +48,9 @@ def withdraw(context: Context, study_id: str, request: WithdrawalRequest) -> Wit
         already = {each for each in request.sample_ids if each in earlier}
         wanted = [each for each in request.sample_ids if each not in already]
         found = samples.find(tx, study.row, wanted)
-        absent = list({people.folded(i): i for i in wanted if i not in found}.values())
         index, gone = Index.read(tx, study.row.key), sorted(set(found.values()))
+        distinct = {i if i in index.tied else people.folded(i): i for i in wanted if i not in found}
+        absent = list(distinct.values())
         unknown = _unknown(tx, study, index, absent, request.sample_ids)
         if gone or absent:
             _erase(tx, study, index, context.caller.name, request.reason, gone, absent)
@@ -101,8 +102,9 @@ def _erase(
 ) -> None:
     """The `absent` have no sample, though an earlier roster or an analysis may have had them."""
     key, ids = study.row.key, [*(each.sample_id for each in gone), *absent]
-    who = index.find(ids, people.ranks(study.row.seed, ids))
-    who, listed = who[who >= 0], [each.cell for each in gone if each.cell >= 0]
+    ranks, listed = people.ranks(study.row.seed, ids), [s.cell for s in gone if s.cell >= 0]
+    who, maybe = index.find(ids, ranks), index.untraceable
+    who = np.r_[who[who >= 0], maybe[np.isin(index.ranks[maybe], ranks)]]
     sizes = study.design.cohort.sizes - study.by_cell(Counter(listed))
     _require_both_arms(study.design.cohort.sizes, sizes)
 

@@ -85,6 +85,12 @@ class Index:
             order[at] = sorted(order[at].tolist(), key=lambda p: (self.ranks[p], names.get(p, "")))
         return order
 
+    @cached_property
+    def untraceable(self) -> Ints:
+        """Those whose id was dropped before others came to share their rank. They never return."""
+        sharing = np.flatnonzero(np.isin(self.ranks, self.shared))
+        return np.setdiff1d(sharing, list(self.tied.values()))
+
     def listed(self, cell: Ints) -> Ints:
         """A roster's people, in the order that the models need: by cell, and then at random."""
         own = self.order[cell[self.order] >= 0]

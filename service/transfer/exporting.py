@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import OUTSIDE
 from core.sampling.record import Status
 from core.tables import Ints
 from service.context import Context
@@ -50,11 +51,15 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
     amended, frames = versions.listed(tx, key), versions.superseded(tx, key)
     by_cell = waves.probabilities(tx, key)
 
+    def frame(number: int) -> tuple[Ints, Ints]:
+        cell = blocks.unpack("cell", frames[number], len(index))
+        cell[index.untraceable] = OUTSIDE  # an import would take them for whoever has their rank
+        return cell, index.listed(cell)
+
     def version(each: versions.Version) -> dict[str, Any]:
         if each.number not in frames:
             return {**vars(each), "people": None}
-        cell = blocks.unpack("cell", frames[each.number], len(index))
-        return {**vars(each), "people": people.write_frame(index, cell, index.listed(cell))}
+        return {**vars(each), "people": people.write_frame(index, *frame(each.number))}
 
     def wave(each: waves.WaveRow) -> dict[str, Any]:
         found = _wave(tx, key, values, each)
@@ -63,9 +68,8 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
             return found
         if by_cell[each.number] is not None:
             return found | {"group_chances": by_cell[each.number]}
-        who = listed
-        if (then := frames.get(at_wave(amended, each.number))) is not None:
-            who = index.listed(blocks.unpack("cell", then, len(index)))
+        number = at_wave(amended, each.number)
+        who = frame(number)[1] if number in frames else listed
         chances = blocks.array(tx, key, blocks.of_wave(each.number), "probability", len(index))
         return found | {"chances": chances[who]}
 
@@ -118,11 +122,10 @@ def _roster(
     for ids, persons in stored_people.everyone(tx, study):
         for name, person, own in zip(ids, persons.tolist(), cell[persons].tolist(), strict=True):
             each = touched.get(person)
-            if each or own >= 0:
-                state = (each.state, each.wave or 0, each.unavailable) if each else (0, 0, False)
-                names, indices = alike[own, *state]
-                names.append(name)
-                indices.append(person)
+            state = (each.state, each.wave or 0, each.unavailable) if each else (0, 0, False)
+            names, indices = alike[own, *state]
+            names.append(name)
+            indices.append(person)
     runs = [
         {
             **values.group(own),

@@ -107,7 +107,7 @@ class ImportedPeople:
             run._replace(sample_id=name, person=int(person))
             for run, names in self.runs
             for name, person in zip(names, persons, strict=False)
-            if run.state != Status.FREE or run.wave or run.cell < 0 or name in touched
+            if run.state != Status.FREE or run.wave or name in touched
         )
         samples.load(tx, study, found)
 

@@ -28,7 +28,12 @@ class Values:
 
     def cell(self, group: InGroup | ExportedEntry, at: str) -> int:
         if group.outside:
-            require(self._study.row.has_roster, f"{at}.outside", "the study has no roster")
+            is_withdrawal = isinstance(group, ExportedEntry) and group.kind == "withdrawal"
+            require(
+                self._study.row.has_roster or is_withdrawal,
+                f"{at}.outside",
+                "the study has no roster",
+            )
             return outside(cell_of(0, group.y, group.t))
         require(group.stratum in self._strata, f"{at}.stratum", "the study has no such stratum")
         return cell_of(self._strata[group.stratum], group.y, group.t)

@@ -28,8 +28,8 @@ SCHEMAS = sorted(file.name.partition(".")[0] for file in RELEASES.glob("*.json.g
 # Its answers were wrong as released: see the last test.
 WRONG = "one_case_of_two_leaves"
 # Parts of an export that say the same in another way. An earlier roster now lists both of two ids
-# that it could not tell apart, and an id is no longer given once the other has withdrawn.
-FRAMES = {"second_case_by_amendment": ["people", "chances"], WRONG: ["tied"]}
+# that it could not tell apart, and one of two is named for just as long as the other is there.
+FRAMES = {"second_case_by_amendment": ["people", "chances"], WRONG: ["tied", "roster"]}
 
 
 @cache
