@@ -162,10 +162,11 @@ def test_a_measure_with_one_value_has_no_effect_of_its_own():
     assert (high.z_effect, high.reason.key) == (None, "part.one_value")
 
 
-def test_a_level_that_a_stratum_lacks_has_no_effect_on_the_whole_cohort():
+@pytest.mark.parametrize("only", [0, 1])
+def test_a_level_that_a_stratum_lacks_has_no_effect_on_the_whole_cohort(only):
     setting = Setting(sites=2, size=3000)
     cohort, site = setting.cohort(np.random.default_rng(0))
-    analysis, _ = everyone_tested(setting, z=cohort.z * site)
+    analysis, _ = everyone_tested(setting, z=np.where(site, cohort.z, only))
     for found in (analysis.estimate(), estimate(analysis.design, analysis.tests)):
         entry = found.by_level[1]
         assert (entry.z_effect, entry.z_risk_ratio) == (None, None)

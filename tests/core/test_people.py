@@ -40,6 +40,18 @@ def test_influence_values_are_what_a_little_more_weight_does(figure, adjustment,
         assert (moved[1].value - moved[0].value) / 0.1 == pytest.approx(own, rel=0.01, abs=1e-6)
 
 
+def test_the_doubly_robust_effect_at_a_level_is_aipw_among_its_own_people():
+    cohort = cohort_of(600)
+    people, z, t = cohort.people, cohort.z, cohort.people.treated
+    x, y = people.columns[:2].T, people.outcome.values
+    outcome = sm.Logit(y, np.c_[z * 0 + 1, t, z, t * z, x]).fit(disp=0)
+    m0, m1 = (outcome.predict(np.c_[z * 0 + 1, z * 0 + arm, z, arm * z, x]) for arm in (0, 1))
+    e = sm.Logit(t, np.c_[z * 0 + 1, z, x]).fit(disp=0).predict()
+    terms = m1 - m0 + t * (y - m1) / np.maximum(e, 0.025) - (1 - t) * (y - m0) / (1 - e)
+    found = [cohort.full_data().effect_at(level, "doubly_robust").value for level in (0, 1)]
+    assert found == pytest.approx([terms[z == level].mean() for level in (0, 1)], abs=1e-6)
+
+
 def test_a_large_cohort_fits_as_statsmodels_does():
     cohort = cohort_of(40_000)
     people, z = cohort.people, cohort.z

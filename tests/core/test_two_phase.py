@@ -103,6 +103,15 @@ def test_a_measure_that_is_mostly_zero_is_predicted_so():
     assert share == pytest.approx((cohort.z == 0).mean(), abs=0.015)
 
 
+def test_a_measures_contrast_is_the_cohorts_quartiles_though_cases_are_tested_more():
+    cohort = cohort_of(shape="normal", strength=1.6, size=6000)
+    every = np.where(cohort.people.group == 3, 1, 6)
+    fitted = fit(cohort, np.arange(6000) % every == 0, 1 / every)
+    contrast = [value for value, _ in cohort.variable.levels(fitted)]
+    quartiles, of_tested = (np.quantile(z, [0.25, 0.75]) for z in (cohort.z, fitted.results.z))
+    assert np.abs(contrast - quartiles).max() < 0.2 * np.abs(of_tested - quartiles).max()
+
+
 def test_with_everyone_tested_a_spline_is_the_natural_spline_at_the_tertiles():
     cohort, everyone = cohort_of(shape="U-shaped", spline=True, size=900), np.ones(900)
     people = cohort.people
