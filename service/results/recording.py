@@ -107,15 +107,8 @@ def record(
     if not query.dry_run:
         # A retraction that came before its result must still work when it is sent again.
         early = set(reconciler.never_counted) - {r.sample_id for r in marks if not r.retraction}
-        file_rows.add(
-            tx,
-            key,
-            {
-                m: r.sample_id
-                for r, m in marks.items()
-                if r.sample_id not in early and m not in seen
-            },
-        )
+        new = {mark: r.sample_id for r, mark in marks.items() if mark not in seen}
+        file_rows.add(tx, key, {mark: name for mark, name in new.items() if name not in early})
     stored = bool(entries) and not query.dry_run
     if stored:
         ledger.append(tx, study.row, entries)

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, bindparam, case, func, select
 
 from core.cells import OUTSIDE, group_of, stratum_of
 from core.tables import Floats
@@ -48,11 +48,10 @@ class Entry(NamedTuple):
         return Reading(self.level, self.measure)
 
 
-_WITH_PERSON = ledger.outerjoin(
-    samples, (samples.c.study == ledger.c.study) & (samples.c.sample_id == ledger.c.sample_id)
+_ENTRIES = select(*list(ledger.c)[1:]).where(ledger.c.study == bindparam("study"))
+_PEOPLE = select(samples.c.sample_id, samples.c.person).where(
+    samples.c.study == bindparam("study"), samples.c.sample_id.in_(bindparam("ids", expanding=True))
 )
-_ENTRIES = select(*list(ledger.c)[1:], samples.c.person).select_from(_WITH_PERSON)
-_ENTRIES = _ENTRIES.where(ledger.c.study == bindparam("study"))
 _OF_SAMPLES = _ENTRIES.where(ledger.c.sample_id.in_(bindparam("ids", expanding=True)))
 _LAST = (
     select(ledger.c.number, ledger.c.batch)
@@ -141,7 +140,7 @@ def last(tx: Connection, study: int) -> tuple[int, int]:
 
 def entries(tx: Connection, study: int, after: int = 0, limit: int | None = None) -> list[Entry]:
     query = _ENTRIES.where(ledger.c.number > after).order_by(ledger.c.number).limit(limit)
-    return _entries(tx, study, tx.execute(query, {"study": study}).all())
+    return _entries(tx, study, tx.execute(query, {"study": study}))
 
 
 def pages(tx: Connection, study: int) -> Iterator[list[Entry]]:
@@ -156,7 +155,7 @@ def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[st
     """Each sample's entries, oldest first."""
     found = defaultdict(list)
     for piece in bulk.pieces(ids):
-        rows = tx.execute(_OF_SAMPLES, {"study": study, "ids": piece}).all()
+        rows = tx.execute(_OF_SAMPLES, {"study": study, "ids": piece})
         for entry in sorted(_entries(tx, study, rows)):
             found[str(entry.sample_id)].append(entry)
     return found
@@ -165,21 +164,19 @@ def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[st
 def unnamed(tx: Connection, study: int) -> Counter[tuple[int, int]]:
     """The tallies of the results that came without a sample id."""
     rows = tx.execute(_ENTRIES.where(ledger.c.sample_id.is_(None)), {"study": study})
-    return changes(_entries(tx, study, rows.all()))
+    return changes(_entries(tx, study, rows))
 
 
 def batches(tx: Connection, study: int, through: int) -> list[Entry]:
     """The ledger up to a batch, with each batch's like entries summed into one."""
     c = ledger.c
-    alike = c.batch, c.at, c.kind, c.cell, c.level, c.previous, c.undrawn, samples.c.person
-    query = select(func.sum(c["count"]), *alike).select_from(_WITH_PERSON)
-    query = query.where(c.study == study, c.batch <= through).group_by(*alike)
-    rows = [
-        (0, batch, at, "", None, kind, None, cell, level, previous, int(tests), None, *rest)
-        for tests, batch, at, kind, cell, level, previous, *rest in tx.execute(
-            query.order_by(c.batch, c.at)
-        )
-    ]
+    named = case((c.cell.is_(None), c.sample_id))
+    alike = c.batch, c.at, c.kind, named, c.cell, c.level, c.previous, c.undrawn
+    query = select(*alike, func.sum(c["count"])).where(c.study == study, c.batch <= through)
+    found = tx.execute(query.group_by(*alike).order_by(c.batch, c.at))
+    rows = (
+        (0, b, at, "", None, *what, int(n), None, undrawn) for b, at, *what, undrawn, n in found
+    )
     return _entries(tx, study, rows)
 
 
@@ -190,12 +187,12 @@ def dates(tx: Connection, study: int, wanted: Collection[int]) -> list[tuple[int
     return [(batch, at) for batch, at in tx.execute(query.group_by(c.batch).order_by(c.batch))]
 
 
-def _entries(tx: Connection, study: int, rows: Sequence[Sequence[Any]]) -> list[Entry]:
-    """Each row ends with its person, if it has one. Their cell is today's roster's."""
-    persons = [row[-1] for row in rows if row[-1] is not None]
-    cells = iter(blocks.at(tx, study, blocks.ROSTER, "cell", persons).tolist())
-    found = [Entry(*row[:-1]) for row in rows]
-    return [
-        entry if row[-1] is None else entry._replace(cell=next(cells))
-        for entry, row in zip(found, rows, strict=True)
-    ]
+def _entries(tx: Connection, study: int, rows: Iterable[Sequence[Any]]) -> list[Entry]:
+    """Where a row has no cell, it is that of the sample's person in today's roster."""
+    found = [Entry(*row) for row in rows]
+    ids = {each.sample_id for each in found if each.cell is None}
+    queries = ({"study": study, "ids": piece} for piece in bulk.pieces(ids))
+    people = {name: person for query in queries for name, person in tx.execute(_PEOPLE, query)}
+    cells = blocks.at(tx, study, blocks.ROSTER, "cell", list(people.values())).tolist()
+    cell_of = dict(zip(people, cells, strict=True))
+    return [e._replace(cell=cell_of[e.sample_id]) if e.cell is None else e for e in found]

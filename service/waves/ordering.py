@@ -22,16 +22,7 @@ from service.fields import (
     TestsByGroup,
     warnings_of,
 )
-from service.storage import (
-    audit,
-    blocks,
-    ledger,
-    people,
-    samples,
-    studies,
-    waves,
-    withdrawals,
-)
+from service.storage import audit, blocks, ledger, people, samples, studies, waves, withdrawals
 from service.storage.samples import SampleRow
 from service.storage.tables import now
 from service.studies import analysts, tally
