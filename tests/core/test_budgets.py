@@ -13,6 +13,7 @@ from core.advice.decision import ADVICE, Outlook, Position, decide
 from core.advice.progress import progress
 from core.advice.stopping import FromCounts, look_ahead
 from core.advice.targets import Target
+from core.diagnostics.results import guess_notices
 from core.estimate import estimate
 from core.plan import make_plan
 from core.planning.ladder import Ladder
@@ -72,6 +73,15 @@ def test_budget_needed_is_enough_and_not_much_more(design):
     assert -0.06 < share_shown(design, needed) - design.assurance < 0.11
     assert share_shown(design, int(0.6 * needed)) < design.assurance - 0.05
     assert share_shown(design, 2 * needed) > design.assurance
+
+
+def test_where_every_other_test_failed_twice_as_many_more_are_needed():
+    design = knowing(TCGA, epsilon=0.04)
+    sound = core.Tests.of(design, np.round(25 * design.guess))
+    failing = replace(sound, failed=sound.committed)
+    more = look_ahead(design, sound, 0).more
+    assert look_ahead(design, failing, 0).more == 2 * more > 0
+    assert look_ahead(design, failing, more).with_left < design.assurance
 
 
 def test_any_cohort_reaches_the_full_cohort_target():
@@ -170,6 +180,20 @@ def test_a_loose_target_and_untested_cases_are_named_with_their_cure():
     cured = design_of(sizes, target=Target("ratio", 1.6), policy="adaptive")
     assert not {"loose_target", "cases_untested"} & codes(plan(cured))
     assert not {"loose_target", "cases_untested"} & codes(plan(design_of(README)))
+
+
+def test_a_budget_is_too_small_just_below_the_one_needed():
+    design = knowing(TCGA, epsilon=0.04)
+    needed = plan(design).budget_needed
+    assert "budget_too_small" in codes(plan(design, needed - 1)) - codes(plan(design, needed))
+
+
+def test_a_guess_is_doubted_if_results_contradict_it_or_it_lacks_overlap():
+    design, one_armed = knowing(TCGA), knowing(TCGA * [[1, 0], [1, 1], [1, 0], [1, 1]])
+    expected = np.round(100 * design.guess)
+    assert not list(guess_notices(design, expected))
+    assert [n.code for n in guess_notices(design, expected[..., ::-1])] == ["guess_contradicted"]
+    assert [n.code for n in guess_notices(one_armed, 0 * expected)] == ["positivity"]
 
 
 def test_adaptive_waves_go_to_the_arm_that_a_ratio_rests_on():

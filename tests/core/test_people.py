@@ -5,9 +5,13 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
+from core.checks.review import review
 from core.cohort.columns import Covariate, model_columns
 from core.inference.full_data import FullData
+from core.inference.variance import Inference
 from core.models.ridge import fit_ridge
+from core.sampling.record import Wave
+from core.steering.forecast import Forecaster
 from core.steering.plan import plan
 from tests.simulated.lab import Lab
 from tests.simulated.populations import Population
@@ -123,6 +127,35 @@ def test_a_plan_names_the_tests_that_the_error_bears_out():
     made = plan(lab.analysis, 200, 0, True)
     from_tests = np.sqrt(made.policies["owsp"].epsilon_at_budget ** 2 - made.best_epsilon**2) / 1.96
     assert errors(cohort, "owsp", 100)[0].std() == pytest.approx(from_tests, rel=0.2)
+
+
+@pytest.mark.parametrize(("probability", "doubted"), [(0.005, True), (0.5, False)])
+def test_a_few_surprising_results_that_stand_for_hundreds_are_doubted(probability, doubted):
+    cohort = cohort_of()
+    cohort.z[:1000:200] = 1 - cohort.z[:1000:200]
+    lab = Lab(cohort, np.random.default_rng(0))
+    probabilities = np.where(np.arange(2000) < 1000, probability, 1)
+    drawn = np.r_[: 1000 : round(1 / probability), 1000:2000]
+    lab.report(lab.add(Wave(drawn, lambda: probabilities)))
+    doubts = {each.code for each in review(lab.analysis.fitted).doubts}
+    assert ("few_people_carry" in doubts) == doubted
+
+
+def test_where_every_other_test_failed_a_forecast_asks_for_twice_as_many():
+    lab = Lab(cohort_of(6000), np.random.default_rng(0), epsilon=0.028)
+    found = lab.test(150)
+    people, committed = lab.cohort.people, 1 / (1 + found.fitted.odds)
+    sound, failing = (
+        Forecaster(lab.design, tests, people, committed, found.fitted).outlook(0).more
+        for tests in (found.tests, replace(found.tests, failed=found.tests.committed))
+    )
+    assert failing == 2 * sound > 0
+
+
+def test_equal_terms_give_students_t_with_as_many_degrees_of_freedom():
+    """R: qt(0.975, 10), and qt(0.975, 40) where they make up half of the variance."""
+    assert Inference(0, 0, 1, np.ones(10)).half_width(0.05) == pytest.approx(2.228139)
+    assert Inference(0, 0.5, 0.5, np.ones(10)).half_width(0.05) == pytest.approx(2.021075)
 
 
 def test_redundant_columns_are_left_out_in_order():

@@ -51,6 +51,26 @@ def test_with_everyone_tested_it_is_statsmodels_with_a_focus_or_without(api):
     assert ok(study.patch(focus=None, estimand="ate"))["focus"] is None
 
 
+def test_a_marker_that_often_fails_or_that_nobody_carries_is_named(api):
+    study, samples = ordered(api, 120)
+    calls = [{"A": 0, "B": n % 3 % 2, "gene": n % 3 if n % 2 else None} for n in range(120)]
+    ok(study.send(*({"sample_id": s, "z": z} for s, z in zip(samples, calls, strict=True))))
+    found = study.get("/estimate")
+    said = {each["code"]: each["message"] for each in found["warnings"]}
+    assert "gene" in said["many_failures"]
+    assert "A" in said["unseen_level"].replace("'", " ").split()
+    assert [each["failed"] for each in found["by_marker"]] == [0, 0, 60]
+    assert found["by_marker"][0]["z_effect"] is None
+
+
+def test_in_a_case_control_sample_a_markers_prevalence_is_the_populations(api):
+    roster = {"result_column": MARKERS, "undrawn": "accept"}
+    found = panel_of(api, roster, outcome_prevalence=0.02).get("/estimate")["by_marker"]
+    carriers = ROWS.assign(gene=ROWS.gene == 2).groupby("y")[MARKERS].mean()
+    expected = 0.98 * carriers.loc[0] + 0.02 * carriers.loc[1]
+    assert [each["prevalence"] for each in found] == pytest.approx(list(expected))
+
+
 @pytest.mark.parametrize(
     ("fields", "field"),
     [
