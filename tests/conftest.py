@@ -12,7 +12,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", params=DATABASES)
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(k, marks=() if k == "sqlite" else pytest.mark.slow) for k in DATABASES],
+)
 def api(request):
     """One server over real HTTP for most tests, which keep to studies of their own."""
     with scratch_database(request.param) as url, serving(url) as client:
