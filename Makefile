@@ -11,8 +11,9 @@ demo: .venv/ready
 serve: .venv/ready
 	$(BIN)/deconfound serve
 
+# One BLAS thread a worker, or they compete for the cores.
 test: .venv/ready-for-development
-	$(PYTEST) -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(PYTEST) -m "not slow"
 
 test-slow: .venv/ready-for-development
 	$(PYTEST) -m slow

@@ -11,11 +11,10 @@ from tests.support import serving
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+KINDS = [pytest.param(k, marks=() if k == "sqlite" else pytest.mark.slow) for k in DATABASES]
 
-@pytest.fixture(
-    scope="session",
-    params=[pytest.param(k, marks=() if k == "sqlite" else pytest.mark.slow) for k in DATABASES],
-)
+
+@pytest.fixture(scope="session", params=KINDS)
 def api(request):
     """One server over real HTTP for most tests, which keep to studies of their own."""
     with scratch_database(request.param) as url, serving(url) as client:
@@ -29,7 +28,7 @@ def stateless():
         yield client
 
 
-@pytest.fixture(params=DATABASES)
+@pytest.fixture(params=KINDS)
 def database_url(request):
     with scratch_database(request.param) as url:
         yield url
