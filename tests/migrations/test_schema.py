@@ -92,6 +92,7 @@ def test_a_frozen_export_is_imported_and_resumed(revision, fresh):
     assert_resumes(fresh, frozen, revision)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not POSTGRES_URL, reason="needs DECONFOUND_TEST_POSTGRES_URL")
 @pytest.mark.parametrize("revision", REVISIONS)
 def test_a_frozen_database_is_upgraded_and_resumed_on_postgresql(revision, tmp_path):
