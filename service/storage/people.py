@@ -128,7 +128,8 @@ def with_ranks(tx: Connection, study: int, wanted: Iterable[int]) -> dict[str, i
 
 def everyone(tx: Connection, study: int) -> Iterator[tuple[tuple[str, ...], Ints]]:
     """The stored ids and their indices, a run at a time, in order of rank."""
-    query = _NAMED.order_by(people.c.rank, people.c.sample_id)
+    # Without `yield_per`, PostgreSQL's driver holds every row at once.
+    query = _NAMED.order_by(people.c.rank, people.c.sample_id).execution_options(yield_per=500)
     for run in tx.execute(query, {"study": study}).partitions(500):
         ids, persons = zip(*run, strict=True)
         yield ids, np.array(persons)
