@@ -11,7 +11,7 @@ from core.inference.two_phase import Fitted
 from core.notices import Difference, Notice
 from core.tables import ratio
 from core.variables.protocol import TestedVariable
-from core.variables.quadrature import Basis, is_log_normal, tertile_knots
+from core.variables.quadrature import Basis, is_log_normal, spline
 
 # The level of the score test for non-linearity.
 SIGNIFICANT = 0.04
@@ -38,7 +38,7 @@ def curvature_p_value(fitted: Fitted) -> float:
     people, model = fitted.people, fitted.full.outcome
     who, z = fitted.results.who, fitted.results.z
     inverse = 1 + fitted.odds[who]
-    line, *splines = Basis(z.mean(), z.std() or 1.0, tertile_knots(z, inverse))(z)
+    line, *splines = Basis.of(z, spline(z, inverse, 3))(z)
     if not splines:
         return 1.0
     group, curvature = (

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from core.cells import arm_of
+from core.models.splines import orthonormalising, spline_terms
 from core.tables import Floats, Ints
 
 Role = Literal["adjust", "proxy"]
@@ -15,6 +16,8 @@ Kind = Literal["number", "spline", "category"]
 
 # A column is redundant if the earlier ones explain all but this share of its variance.
 REDUNDANT = 1e-9
+# The variance inflation factor from which a spline's terms are orthogonalised.
+MOST_INFLATION = 1e5
 
 
 @dataclass(frozen=True)
@@ -96,22 +99,20 @@ def _expanded(covariate: Covariate) -> Iterator[tuple[str, Floats]]:
         yield name, filled
         if covariate.kind == "spline":
             knots = np.unique(np.quantile(known, [0, 1 / 3, 2 / 3, 1]))
-            for place, term in enumerate(spline_terms(filled, knots), 2):
+            for place, term in enumerate(_spline_columns(filled, knots), 2):
                 yield f"{name}, spline term {place}", term
     if missing.any():
         yield f"{name} is missing", missing.astype(np.float64)
 
 
-def spline_terms(values: Floats, knots: Floats) -> list[Floats]:
-    """With the line, these span a natural cubic spline: at the tertiles, R's ns(x, df = 3)."""
-    if len(knots) < 3:
-        return []
-    width = knots[-1] - knots[0]
-    *inner, last = (
-        (np.maximum(values - knot, 0) / width) ** 3 * width / (knots[-1] - knot)
-        for knot in knots[:-1]
-    )
-    return [each - last for each in inner]
+def _spline_columns(values: Floats, knots: Floats) -> Floats:
+    """A skewed covariate's terms are nearly collinear, and would pass for redundant."""
+    terms = np.array([(values - knots[0]) / (np.ptp(knots) or 1), *spline_terms(values, knots)])
+    terms -= terms.mean(axis=1, keepdims=True)
+    rotation = orthonormalising(terms)
+    if np.abs(rotation * terms.std(axis=1)).max(initial=0) ** 2 < MOST_INFLATION:
+        return terms[1:]
+    return np.asarray(rotation[1:] @ terms)
 
 
 def _independent(columns: Floats, block: Ints) -> list[int]:

@@ -44,8 +44,8 @@ class Measure:
             models.append(fit_ridge(x, at_it, True, features.scale, features.family))
             cases, point_mass = [*cases, who], float(z[~rest][0])
         weight = 1 / results.probability[results.who]
-        knots = quadrature.tertile_knots(results.z, weight) if self.spline else None
-        basis = Basis(float(z.mean()), float(z.std()) or 1.0, knots)
+        curves = [quadrature.spline(results.z, weight, 3)] if self.spline else []
+        basis = Basis.of(results.z, *curves)
         contrast = self._contrast(people, results)
         return TwoPart(models, cases, point_mass, transform, residuals, basis, contrast)
 

@@ -1,12 +1,16 @@
 """A measured confounder's distribution, as a few points for each person, and its spline."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.cohort.columns import spline_terms
+from core.models.splines import orthonormalising, spline_terms
 from core.tables import Bools, Floats, Ints
+
+Curve = Callable[[Floats], list[Floats]]
 
 # A bound on time: the quadrature points that stand for each person's distribution.
 POINTS = 5
@@ -70,17 +74,41 @@ class Residuals:
 
 @dataclass(frozen=True)
 class Basis:
-    """A measure's model columns: itself, and with `knots` the terms of a natural spline."""
+    """A measure's model columns: itself, and then the terms of any `curves`.
 
-    mean: float
-    deviation: float
-    knots: Floats | None = None
+    They are orthonormal over the results, so that no ridge or tolerance can tell their scale.
+    """
+
+    curves: Sequence[Curve]
+    centre: Floats
+    rotation: Floats
+
+    @classmethod
+    def of(cls, z: Floats, *curves: Curve) -> "Basis":
+        terms = _terms(z, curves)
+        rotation = orthonormalising(terms - (centre := terms.mean(axis=1))[:, None])
+        return cls(curves, centre, rotation if len(rotation) else np.eye(1, len(terms)))
 
     def __call__(self, z: Floats) -> Floats:
-        line = (z - self.mean) / self.deviation
-        if self.knots is None:
-            return line[None]
-        return np.array([line, *spline_terms(z, self.knots)])
+        centred = (_terms(z, self.curves).T - self.centre).T
+        return np.asarray(np.tensordot(self.rotation, centred, 1))
+
+    def values(self, line: Floats) -> Floats:
+        """The measure, from its first column."""
+        return np.asarray(line / self.rotation[0, 0] + self.centre[0])
+
+
+def _terms(z: Floats, curves: Sequence[Curve]) -> Floats:
+    return np.array([z, *(term for curve in curves for term in curve(z))])
+
+
+def spline(z: Floats, weight: Floats, df: int) -> Curve:
+    """Its knots are the cohort's quantiles, or where those coincide, the distinct values'."""
+    knots = np.unique(quantiles(z, weight, np.linspace(0, 1, df + 1)))
+    if len(knots) < 3:
+        distinct = np.unique(z)
+        knots = np.quantile(distinct, np.linspace(0, 1, min(len(distinct), df + 1)))
+    return partial(spline_terms, knots=knots)
 
 
 def quantiles(z: Floats, weight: Floats, shares: ArrayLike) -> Floats:
@@ -99,14 +127,6 @@ def default_contrast(z: Floats, weight: Floats) -> Floats:
     # The rest may lie on both sides, and their median at the value itself.
     rest = max(z > quartiles[0], z < quartiles[0], key=lambda side: weight @ side)
     return np.sort(np.r_[quartiles[0], quantiles(z[rest], weight[rest], [0.5])])
-
-
-def tertile_knots(z: Floats, weight: Floats) -> Floats:
-    """The cohort's range and tertiles, or where those coincide, the distinct values'."""
-    knots = quantiles(z, weight, np.linspace(0, 1, 4))
-    if len(np.unique(knots)) < 3:
-        knots = np.quantile(np.unique(z), np.linspace(0, 1, min(len(np.unique(z)), 4)))
-    return np.unique(knots)
 
 
 def point_mass(z: Floats) -> Bools:
