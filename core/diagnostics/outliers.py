@@ -17,21 +17,28 @@ FEWEST_VALUES = 5
 SIGNIFICANCE = 0.02
 # A narrower gap, in standard deviations of the rest, is never far.
 LEAST_GAP = 2.0
+# Factors from the median that suggest a slip. Real values stray much farther up than down.
+SLIP_UP, SLIP_DOWN = 100, 5
 
 
 def far_values(values: Floats, logarithms: bool) -> Bools:
-    """Unless they are `logarithms` already, values are judged on a scale that is linear near the
-    median and logarithmic far from it, so that a skewed measure's tail is at most exponential.
+    """A value must be far even for a power-law tail, unless it looks like a slip of the decimal
+    point or of the unit. Then a log-normal tail is allowed for, and no more.
     """
     if len(values) < FEWEST_VALUES or values.min() == values.max():
         return np.zeros(len(values), dtype=np.bool_)
-    values = values / np.abs(values).max()  # so that no square overflows
-    median = float(np.median(values))
-    scaled = values
-    if not logarithms:
-        unit = max(abs(median), float(np.median(np.abs(values - median)[values != median])))
-        scaled = np.arcsinh((values - median) / max(unit, 1e-300))
-    return _far_above(scaled) | _far_above(-scaled)
+    measured = np.exp(values - values.max()) if logarithms else values
+    median = float(np.median(measured))
+    away = measured - median
+    spread = float(np.median(np.abs(away)[away != 0]))
+    # The inverse hyperbolic sine is linear within its unit, and logarithmic beyond.
+    usual = values if logarithms else np.arcsinh(away / max(abs(median), spread))
+    slipped = (measured > SLIP_UP * abs(median)) | (np.abs(measured) < median / SLIP_DOWN)
+    return _far(usual) & (slipped | _far(np.arcsinh(away / spread)))
+
+
+def _far(values: Floats) -> Bools:
+    return _far_above(values) | _far_above(-values)
 
 
 def _far_above(values: Floats) -> Bools:

@@ -39,6 +39,12 @@ def test_a_skewed_or_tied_measure_is_seldom_doubted(size):
     assert not far_values(np.r_[np.zeros(size), 7], False).any()
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_a_heavy_tail_far_from_zero_is_seldom_doubted(log):
+    values = 100 + 5 * np.abs(np.random.default_rng(0).standard_t(3, (200, 400)))
+    assert np.mean([far_values(np.log(each) if log else each, log).any() for each in values]) < 0.05
+
+
 def test_one_value_is_judged_against_the_earlier_batches(running):
     study, ids = running
     result = {"sample_id": ids[0], "z": 61000}
