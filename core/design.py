@@ -12,6 +12,10 @@ Policy = Literal["nsp", "usp", "owsp", "adaptive"]
 Estimator = Literal["plugin", "smoothed"]
 Estimand = Literal["ate", "z_effect", "interaction"]
 Adjustment = Literal["regression", "doubly_robust"]
+Hazards = Literal["proportional", "by_period"]
+
+# How many draws the rate of losses over all groups counts for, beside a group's own.
+POOLED = 20
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Design:
     estimand: Estimand = "ate"
     adjustment: Adjustment = "regression"
     proxy: Proxy | None = None
+    post_treatment_proxies: tuple[str, ...] = ()
 
     @property
     def aim(self) -> Target:

@@ -97,7 +97,7 @@ class Study:
         return cast(Json, self._api.call("GET", self._path))
 
     def update(self, **changes: Any) -> Json:
-        """Change settings such as name, budget, target, policy, engine, focus or archived."""
+        """Change settings such as budget, target, policy, hazards, measure, focus or archived."""
         return cast(Json, self._api.call("PATCH", self._path, changes))
 
     def delete(self) -> None:

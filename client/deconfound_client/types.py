@@ -33,6 +33,7 @@ class Measure(TypedDict):
     maximum: NotRequired[float | None]
     log: NotRequired[bool]
     spline: NotRequired[bool]
+    spline_df: NotRequired[int | None]
     contrast: NotRequired[list[float] | None]
 
 
@@ -41,6 +42,7 @@ class MeasureChanges(TypedDict):
 
     log: NotRequired[bool]
     spline: NotRequired[bool]
+    spline_df: NotRequired[int | None]
     contrast: NotRequired[list[float] | None]
 
 

@@ -12,15 +12,11 @@ from core.inference.two_phase import Fitted
 from core.inference.variance import Inference
 from core.intervals.effects import Effect
 from core.models.features import Features
-from core.notices import Difference, Listing, Notice
+from core.notices import Notice
 from core.policies import allocate
 from core.tables import ratio
 
 BINS = 20
-# In standard errors of the difference itself, so that chance seldom raises the warning.
-CLEAR = 3
-# In standard errors of the estimate.
-MATERIAL = 0.5
 # A rule of thumb: so few people should not make up this share of the variance.
 INFLUENTIAL_PEOPLE, INFLUENTIAL_SHARE = 5, 0.5
 # Interaction terms per √results, from which the bias shows.
@@ -64,7 +60,10 @@ class Review:
 
 def review(fitted: Fitted) -> Review:
     full, outcome, overlap = fitted.full, fitted.people.outcome, _overlap(fitted)
-    ate = fitted.assess(full.effect(fitted.design.adjustment))
+    estimand = full.aimed_at(fitted.design, ratio=False)
+    ate = full.effect(fitted.design.adjustment)
+    doubted = list(_influential_people(fitted, estimand, "few_people_carry"))
+    aside = not doubted and fitted.design.estimand != "ate"
     robust = fitted.effect(full.effect("doubly_robust")) if outcome.is_observed else None
     return Review(
         fitted.effect(full.effect("regression")),
@@ -72,14 +71,16 @@ def review(fitted: Fitted) -> Review:
         overlap,
         _balance(fitted),
         _explained(fitted),
-        _tests_saved(fitted, full.aimed_at(fitted.design, ratio=False)),
+        _tests_saved(fitted, estimand),
         [
-            *(_disagreement(fitted, ate) if robust else ()),
-            *_influential_people(fitted, ate),
+            *doubted,
             *outcome.fit_doubts(full),
-            *_thin_interactions(fitted, ate),
+            *_thin_interactions(fitted, fitted.assess(ate)),
         ],
-        [*_poor_overlap(overlap), *_confounding_proxies(fitted, ate)],
+        [
+            *_poor_overlap(overlap),
+            *(_influential_people(fitted, ate, "few_people_carry.ate") if aside else ()),
+        ],
     )
 
 
@@ -141,31 +142,15 @@ def _tests_saved(fitted: Fitted, figure: Linearised) -> int:
     return high - len(fitted.results.who)
 
 
-def _differs(difference: Inference, ate: Inference) -> bool:
-    return abs(difference.value) > max(
-        CLEAR * difference.standard_error,
-        MATERIAL * ate.standard_error,
-        1e-6 * abs(ate.value),
-        1e-9,
-    )
-
-
-def _disagreement(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
-    difference = fitted.assess(
-        fitted.full.effect("doubly_robust") - fitted.full.effect("regression")
-    )
-    if _differs(difference, ate):
-        yield Notice("adjustments_disagree", difference=Difference(difference.value))
-
-
-def _influential_people(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
-    influence = fitted.full.effect(fitted.design.adjustment).influence
-    parts = (fitted.z.mass * influence**2).sum(axis=0)
-    parts[fitted.results.who] += ate.terms
+def _influential_people(fitted: Fitted, figure: Linearised, key: str) -> Iterator[Notice]:
+    found, parts = fitted.assess(figure), (fitted.z.mass * figure.influence**2).sum(axis=0)
+    parts[fitted.results.who] += found.terms
     most = min(INFLUENTIAL_PEOPLE, len(parts))
-    share = float(ratio(np.partition(parts, -most)[-most:].sum(), np.array(ate.standard_error**2)))
+    share = float(
+        ratio(np.partition(parts, -most)[-most:].sum(), np.array(found.standard_error**2))
+    )
     if share > INFLUENTIAL_SHARE:
-        yield Notice("few_people_carry", people=most, share=share)
+        yield Notice(key, people=most, share=share)
 
 
 def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
@@ -179,17 +164,3 @@ def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
 def _poor_overlap(overlap: Overlap) -> Iterator[Notice]:
     if overlap.share_extreme > OUTSIDE:
         yield Notice("poor_overlap", share=overlap.share_extreme, least=LEAST_PROPENSITY)
-
-
-def _confounding_proxies(fitted: Fitted, ate: Inference) -> Iterator[Notice]:
-    people = fitted.people
-    if people.adjusted == people.given:
-        return
-    wider = fitted.one_step.with_proxies().effect("regression")
-    difference = fitted.assess(wider - fitted.one_step.effect("regression"))
-    if _differs(difference, ate):
-        yield Notice(
-            "proxy_confounds",
-            proxies=Listing(people.names[people.adjusted :]),
-            difference=Difference(difference.value),
-        )

@@ -10,6 +10,8 @@ from core.tables import ARMS, Bools, Floats, Ints, ratio
 
 # A horizon is usable while each arm keeps this many people. `benchmarks.alarms` holds it.
 FEW_FOLLOWED = 20
+# Tuning constants, held by `benchmarks.misfit`.
+EVENTS_PER_PERIOD, MOST_PERIODS = 100, 4
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,24 @@ class FollowUp:
     def of(self, who: Ints | Bools | slice) -> "FollowUp":
         return FollowUp(self.time[who], self.cause[who], self.horizon)
 
-    def risk_sets(self, strata: Sequence[slice]) -> list["RiskSets"]:
-        """At the times of any event. They are kept, since every fit needs them."""
-        if (key := repr(strata)) not in self._risk_sets:
-            self._risk_sets[key] = [RiskSets(each, self.time, self.cause > 0) for each in strata]
+    def causes_between(self, start: float, end: float) -> Ints:
+        """Of the events after `start`, up to and at `end`."""
+        return self.cause * ((self.time > start) & (self.time <= end))
+
+    def risk_sets(self, strata: Sequence[slice], start: float, end: float) -> list["RiskSets"]:
+        """At the times of any such event. They are kept, since every fit needs them."""
+        if (key := repr((strata, start, end))) not in self._risk_sets:
+            event = self.causes_between(start, end) > 0
+            self._risk_sets[key] = [RiskSets(each, self.time, event) for each in strata]
         return self._risk_sets[key]
+
+    def cuts(self) -> tuple[float, ...]:
+        """The times that part follow-up into periods with equally many events."""
+        if not len(times := self.time[self.cause == 1]):
+            return ()
+        periods = min(max(len(times) // EVENTS_PER_PERIOD, 2), MOST_PERIODS)
+        cuts = np.unique(np.quantile(times, np.arange(1, periods) / periods))
+        return tuple(cuts[cuts < times.max()].tolist())
 
     def cumulative_incidence(self, weight: Floats, at: Floats) -> Floats:
         """Aalen and Johansen's estimate, which with one cause is 1 − Kaplan and Meier's."""

@@ -29,9 +29,9 @@ class People:
     """`weight` is how many of the population each stands for.
 
     The columns are centred and scaled: first `adjusted` confounders, then the proxies, and last
-    `derived` ones, which have no `names` and only help to predict Z. `by_outcome` says that cases
-    and controls were sampled apart, `censoring` is that part of the weight, and a thinned cohort
-    has `stands_for`.
+    `derived` ones, which have no `names` and only help to predict Z. `sources` are the roster's
+    columns that the others come from. `by_outcome` says that cases and controls were sampled apart,
+    `censoring` is that part of the weight, and a thinned cohort has `stands_for`.
     """
 
     cell: Ints
@@ -41,6 +41,7 @@ class People:
     adjusted: int
     strata: int = 1
     names: Sequence[str] = ()
+    sources: Sequence[str] = ()
     derived: int = 0
     by_outcome: bool = False
     censoring: Floats | None = None
@@ -107,7 +108,10 @@ class People:
         taken = np.minimum(sizes, max(size // len(starts), 1))
         places = [np.arange(start, start + n) for start, n in zip(starts, taken, strict=True)]
         kept, stands_for = np.concatenate(places), np.repeat(sizes / taken, taken)
-        few = replace(
+        return self.taking(kept, stands_for), kept, stands_for
+
+    def taking(self, kept: Ints, stands_for: Floats) -> "People":
+        return replace(
             self,
             cell=self.cell[kept],
             outcome=self.outcome.of(kept),
@@ -116,7 +120,6 @@ class People:
             censoring=None if self.censoring is None else self.censoring[kept],
             stands_for=stands_for,
         )
-        return few, kept, stands_for
 
 
 def assemble(
@@ -146,6 +149,7 @@ def assemble(
         columns.adjusted,
         len(cohort.sizes),
         columns.names,
+        columns.source,
         derived=len(derived),
         by_outcome=cohort.prevalence is not None,
         censoring=censoring,

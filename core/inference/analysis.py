@@ -8,6 +8,7 @@ import numpy as np
 
 from core import estimate as from_counts
 from core.cells import tabulate
+from core.checks.assumptions import with_checks
 from core.checks.review import Review, review
 from core.design import Tests
 from core.diagnostics.results import doubts, empty_arm_notices
@@ -54,7 +55,7 @@ class Analysis:
         tested, sizes = self.tests.revealed.sum(axis=(0, 2)), self.design.cohort.sizes.sum(axis=0)
         if ((tested == 0) & (sizes > 0)).any():
             return None
-        return Fitted(self.question, self.sample.results)
+        return Fitted.of(self.question, self.sample.results)
 
     @cached_property
     def review(self) -> Review | None:
@@ -94,7 +95,8 @@ class Analysis:
             doubts=list(self._doubts(reviewed, other_doubts)),
             remarks=reviewed.remarks if reviewed else [],
         )
-        return variable.report(fitted, people.outcome.report(fitted, found, whole), whole)
+        found = variable.report(fitted, people.outcome.report(fitted, found, whole), whole)
+        return with_checks(fitted, found) if whole else found
 
     def _doubts(self, reviewed: Review | None, others: Sequence[Notice]) -> Iterator[Notice]:
         design, sample = self.design, self.sample

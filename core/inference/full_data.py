@@ -46,10 +46,9 @@ class Linearised:
 
 
 class FullData:
-    """`columns` is how many of the people's columns to adjust for, if not their confounders.
+    """Each figure's value takes one linear step along the `correction`.
 
-    Each figure's value takes one linear step along the `correction`. The fits begin at those of
-    `start`, if a similar cohort is at hand.
+    The fits begin at those of `start`, if a similar cohort is at hand.
     """
 
     def __init__(
@@ -57,11 +56,9 @@ class FullData:
         people: People,
         z: Completion,
         correction: Correction | None = None,
-        columns: int | None = None,
         start: "FullData | None" = None,
     ) -> None:
         self.people, self.z, self._correction, self._start = people, z, correction, start
-        self._columns = people.adjusted if columns is None else columns
         self._made: dict[str, Linearised] = {}
 
     @classmethod
@@ -76,7 +73,7 @@ class FullData:
 
     @property
     def x(self) -> Floats:
-        return self.people.columns[: self._columns]
+        return self.people.columns[: self.people.adjusted]
 
     @cached_property
     def treatment(self) -> glm.Model:
@@ -92,10 +89,10 @@ class FullData:
 
     def risk(self, arm: int, adjustment: Adjustment) -> Linearised:
         """The mean outcome if everyone were in this arm."""
-        return self._cached(f"risk {arm}, {adjustment}", lambda: self._arms([arm], adjustment))
+        return self.cached(f"risk {arm}, {adjustment}", lambda: self._arms([arm], adjustment))
 
     def effect(self, adjustment: Adjustment) -> Linearised:
-        return self._cached(adjustment, lambda: self.risk(1, adjustment) - self.risk(0, adjustment))
+        return self.cached(adjustment, lambda: self.risk(1, adjustment) - self.risk(0, adjustment))
 
     def effect_in(self, stratum: int, adjustment: Adjustment) -> Linearised:
         return self._arms([1, 0], adjustment, 1.0 * (stratum_of(self.people.cell) == stratum))
@@ -111,12 +108,12 @@ class FullData:
                 [Part(SIGNS[n], model.mean(t, z), t, z) for n, t in enumerate((1, 0))]
             )
 
-        return self._cached(f"effect at {level}, {adjustment}", make)
+        return self.cached(f"effect at {level}, {adjustment}", make)
 
     def risk_at(self, level: int) -> Linearised:
         """The mean outcome if everyone had this level, in the arm that they are in."""
         z = self.z.set_to(level)
-        return self._cached(
+        return self.cached(
             f"risk at {level}",
             lambda: self.standardised([Part(SIGNS[0], self.outcome.mean(None, z), None, z)]),
         )
@@ -134,11 +131,10 @@ class FullData:
             return high.log() - low.log()
         return high - low
 
-    def with_proxies(self) -> "FullData":
-        """The same, adjusted for the proxies too."""
-        return FullData(self.people, self.z, self._correction, self.people.given)
-
     def effect_on_treated(self, adjustment: Adjustment) -> Linearised:
+        return self.cached(f"treated, {adjustment}", lambda: self._on_treated(adjustment))
+
+    def _on_treated(self, adjustment: Adjustment) -> Linearised:
         people, treated, inverse = self.people, self.people.treated, []
         if not people.outcome.is_observed:
             return self._arms([1, 0], adjustment, treated)
@@ -179,9 +175,9 @@ class FullData:
         if len(self.people) <= 3 * WARM_UP:
             return None
         few, kept, _ = self.people.thinned(WARM_UP)
-        return FullData(few, self.z.of(kept), columns=self._columns)
+        return FullData(few, self.z.of(kept))
 
-    def _cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
+    def cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
         if name not in self._made:
             self._made[name] = make()
         return self._made[name]

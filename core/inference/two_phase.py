@@ -14,11 +14,14 @@ what the prediction missed, and its model-based form the rare values that no res
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from core.cohort.people import People
+from core.design import Design
 from core.inference.correction import Correction, Steps
 from core.inference.full_data import FullData, Linearised
 from core.inference.leverage import leverage, sensitivities
@@ -26,34 +29,80 @@ from core.inference.question import Question
 from core.inference.reporting import as_effect, differences
 from core.inference.variance import Inference, cohort_variance, conditional_variance
 from core.intervals.effects import Effect
+from core.models.completion import Completion
 from core.sampling.sample import Results
 from core.tables import Floats
 
 if TYPE_CHECKING:
-    from core.variables.protocol import TestedVariable
+    from core.variables.protocol import Imputation
 
 # Over the number of results: the variance left in Z's log odds ratios, per standard deviation.
 # A tuning constant, held by `benchmarks.people coverage`.
 LOG_ODDS_VARIANCE = 2
 
 
+@dataclass(frozen=True, eq=False)
 class Fitted:
-    """The models of one study, given its results so far."""
+    """The models of one study, given its results so far.
 
-    def __init__(
-        self, question: Question, results: Results, variable: "TestedVariable | None" = None
-    ) -> None:
-        """`variable` is another model of Z than the question's, to check that one against."""
-        self.question, self.results = question, results
-        self.people, self.design = question.people, question.design
-        self.imputation = (variable or question.variable).learn(self.people, results)
-        self.z = self.imputation.complete(self.people, results)
-        # How many untested people each tested one stands for.
-        self.odds = 1 / results.probability - 1
-        who = results.who
-        self._residuals = self.z.mass[:, who] - self.z.predicted[:, who]
-        self.correction = Correction(who, self.odds[who] * self._residuals)
-        self.one_step = FullData(self.people, self.z, self.correction)
+    The `odds` are how many untested people each tested one stands for.
+    """
+
+    question: Question
+    imputation: "Imputation"
+    results: Results
+    z: Completion
+    odds: Floats
+
+    @classmethod
+    def of(cls, question: Question, results: Results) -> Self:
+        imputation = question.variable.learn(question.people, results)
+        z = imputation.complete(question.people, results)
+        return cls(question, imputation, results, z, 1 / results.probability - 1)
+
+    @property
+    def people(self) -> People:
+        return self.question.people
+
+    @property
+    def design(self) -> Design:
+        return self.question.design
+
+    def with_people(self, **changes: Any) -> Self:
+        """The same people, with other covariates or another model of the outcome."""
+        return replace(
+            self, question=replace(self.question, people=replace(self.people, **changes))
+        )
+
+    def thinned(self, size: int) -> Self:
+        """About so many of the tested and so many of the untested, weighted to stand for all."""
+        people, results = self.people, self.results
+        tested = np.isin(np.arange(len(people)), results.who)
+        counts = np.zeros(len(people))
+        for own in map(np.flatnonzero, (tested, ~tested)):
+            for cell in np.split(own, np.flatnonzero(np.diff(people.cell[own])) + 1):
+                taken = cell[:: max(len(cell) * len(people.runs) // size, 1)]
+                counts[taken] = len(cell) / max(len(taken), 1)
+        counts = counts[kept := np.flatnonzero(counts)]
+        who = np.flatnonzero(tested[kept])
+        own = np.searchsorted(results.who, kept[who])
+        results = Results(who, results.z[..., own], results.drawn[own], results.probability[kept])
+        few = replace(people.taking(kept, counts), stands_for=None)
+        question, odds = Question(few, self.question.variable, self.design), self.odds[kept]
+        odds = np.where(tested[kept], odds, odds / counts)
+        return type(self)(question, self.imputation, results, self.z.of(kept), odds)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        return self.z.mass[:, self.results.who] - self.z.predicted[:, self.results.who]
+
+    @cached_property
+    def correction(self) -> Correction:
+        return Correction(self.results.who, self.odds[self.results.who] * self._residuals)
+
+    @cached_property
+    def one_step(self) -> FullData:
+        return FullData(self.people, self.z, self.correction)
 
     @cached_property
     def full(self) -> FullData:

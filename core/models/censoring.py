@@ -22,6 +22,8 @@ LOW_PROBABILITY = 0.1
 # Positivity fails if over this share of the cohort has under that probability of being followed.
 # Tuning constants, held by `benchmarks.alarms`.
 HARD_SHARE, LEAST_FOLLOWED = 0.05, 0.05
+# In standard errors of a change, and of the figure. Held by `benchmarks.misfit`.
+CLEAR, MATERIAL = 2.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,34 @@ def follow_up(
     )
 
 
+def depends_on_more(
+    without: CensoringWeights, wider: CensoringWeights, treated: Bools, weight: Floats
+) -> bool:
+    """Whether the weights of a `wider` model of censoring move the arms' difference in risk.
+
+    The change is judged as the checks of a model judge one, by its two sets of influence values.
+    """
+
+    def difference(found: CensoringWeights) -> tuple[float, Floats]:
+        value, influence = 0.0, np.zeros(len(weight))
+        for sign, arm in ((1, treated), (-1, ~treated)):
+            share = (own := weight * found.weight * arm) / (own.sum() or 1)
+            value += sign * (risk := float(share @ found.outcome))
+            influence += sign * share * (found.outcome - risk)
+        return value, influence
+
+    (before, own), (after, other) = difference(without), difference(wider)
+    noise, error = np.linalg.norm(other - own), np.linalg.norm(own)
+    return bool(abs(after - before) > max(CLEAR * noise, MATERIAL * error))
+
+
 def _cox(time: Floats, censored: Bools, x: Floats, weight: Floats) -> tuple[cox.Cox, Floats]:
     """The model of being censored, and the times at which anyone is."""
     everyone, (_, place) = slice(0, len(time)), np.unique(time, return_inverse=True)
     # An event at a time of censoring comes first.
     risks = RiskSets(everyone, 2.0 * place + censored, censored)
     layout = Layout(x, Factor.without_z(len(time)), [everyone], PENALTY)
-    return cox.fit(layout, [risks], censored, weight, None), np.unique(time[censored])
+    return cox.fit(layout, [risks], censored, weight[None], None), np.unique(time[censored])
 
 
 def hard_to_follow(

@@ -110,6 +110,11 @@ class Completion(ABC):
     def set_to(self, level: int) -> Self:
         return replace(self, fixed=self.rows[level])
 
+    def with_additive(self, place: slice, row: Floats) -> Self:
+        """Everyone has this row of some of the additive terms."""
+        assert self.additive
+        return replace(self, additive=replace(self.additive, fixed=(place, row)))
+
     def of(self, who: Ints) -> Self:
         additive = self.additive and Additive(np.take(self.additive.terms, who, axis=-1))
         return replace(

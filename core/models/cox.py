@@ -36,17 +36,11 @@ class Cox:
 
     def relative(self, arm: int | None = None, z: Completion | None = None) -> Floats:
         """Each person's hazard ratio to the baseline, at each value."""
-        if z is None:
-            return self.own if arm is None else self._in_arms[arm]
-        return self._relative(self.layout.under(z), arm)
+        return self.own if z is None and arm is None else self._relative(self.layout.under(z), arm)
 
     @cached_property
     def own(self) -> Floats:
         return self._relative(self.layout, None)
-
-    @cached_property
-    def _in_arms(self) -> list[Floats]:
-        return [self._relative(self.layout, arm) for arm in (0, 1)]
 
     def _relative(self, layout: Layout, arm: int | None) -> Floats:
         eta = layout.times(self.coefficients, arm)
@@ -68,15 +62,26 @@ class Cox:
         pairs = zip(self.strata, self.at_risk, strict=True)
         return [each.at_each(events[each.people]) / at_risk for each, at_risk in pairs]
 
-    @cached_property
+    @property
     def curvature(self) -> Floats:
         """Each person's cumulative hazard while they were followed."""
-        return self.own * self._so_far(self.steps)
+        return self.own * self._baseline
+
+    @cached_property
+    def _baseline(self) -> Floats:
+        return self._so_far(self.steps)
 
     @property
     def residual(self) -> Floats:
         """The martingale residual."""
         return self.event - self.curvature
+
+    def trend_residual(self) -> Floats:
+        """The same, with each time weighted by its rank among its stratum's."""
+        events = list(map(np.multiply, self.steps, self.at_risk))
+        ranks = [ratio(each.cumsum() - each / 2, each.sum()) - 0.5 for each in events]
+        expected = self._so_far(list(map(np.multiply, ranks, self.steps)))
+        return self.event * self._latest(ranks) - self.own * expected
 
     @cached_property
     def score(self) -> Floats:
@@ -137,11 +142,11 @@ class Cox:
 
 
 def fit(
-    layout: Layout, strata: Sequence[RiskSets], event: Bools, weight: Floats, start: Floats | None
+    layout: Layout, strata: Sequence[RiskSets], event: Bools, mass: Floats, start: Floats | None
 ) -> Cox:
     """The layout has a block for each stratum, or one for all."""
     blocks = range(len(strata)) if len(layout.blocks) == len(strata) else [0] * len(strata)
-    given = layout, strata, blocks, event.astype(np.float64), layout.z.mass * weight
+    given = layout, strata, blocks, event.astype(np.float64), mass
 
     def at(coefficients: Floats, inverse: Floats | None) -> Cox:
         return Cox(*given, coefficients, inverse)

@@ -17,7 +17,19 @@ class Part(NamedTuple):
     z: Completion | None = None
 
 
-class Fit(Protocol):
+class Regression(Protocol):
+    @property
+    def residual(self) -> Floats: ...
+
+    @property
+    def curvature(self) -> Floats:
+        """The derivative of −`residual` in the linear predictor."""
+
+    def steps(self, scores: Floats) -> Floats:
+        """The Newton step that each column of scores would cause."""
+
+
+class Fit(Regression, Protocol):
     @property
     def layout(self) -> Layout: ...
 
@@ -26,20 +38,14 @@ class Fit(Protocol):
         """Of each person at each value, with their weight."""
 
     @property
-    def residual(self) -> Floats: ...
-
-    @property
-    def curvature(self) -> Floats:
-        """The derivative of −`residual` in the linear predictor."""
+    def regressions(self) -> Sequence[Regression]:
+        """One, or one for each cause."""
 
     def mean(self, arm: int | None = None, z: Completion | None = None) -> Floats:
         """The predicted outcome, with everyone's arm and Z so set."""
 
     def slope(self, mean: Floats) -> Floats:
         """The derivative of the mean in the linear predictor."""
-
-    def steps(self, scores: Floats) -> Floats:
-        """The Newton step that each column of scores would cause."""
 
     def linearise(self, parts: Sequence[Part]) -> tuple[Floats, float]:
         """For a sum of parts: its influence through this fit, and what a last step would add."""

@@ -48,6 +48,10 @@ class Model:
         return self.target - self.fitted
 
     @property
+    def regressions(self) -> list["Model"]:
+        return [self]
+
+    @property
     def curvature(self) -> Floats:
         return self.slope(self.fitted)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.models.completion import Completion, Regressors
+from core.models.completion import Completion
 from core.tables import Floats, Ints
 
 # People at a time, so that the work stays in the processor's cache.
@@ -112,10 +112,12 @@ class Layout:
             gram[of_x, of_x] += rooted @ rooted.T - 2 * negative @ negative.T
             gram[place, of_x] += z.collect(own, part) @ x.T
             gram[place, place] += z.gram(own, part)
-            if isinstance(z, Regressors) and z.additive:
+            if z.additive:
                 of_additive, by_person = self.additive_place, z.additive.collect(own, part)
                 gram[of_additive, of_x] += by_person @ x.T
                 gram[of_additive, of_additive] += z.additive.gram(own, part)
-                by_basis = (z.additive.collect(own * each, part) for each in z.basis[..., part])
+                # The first term is then a constant.
+                basis = (z.evaluate(row, part) for row in np.eye(z.terms)[1:])
+                by_basis = (z.additive.collect(own * each, part) for each in basis)
                 gram[place, of_additive] += [each.sum(axis=1) for each in (by_person, *by_basis)]
         return np.asarray(np.tril(gram) + np.tril(gram, -1).T)

@@ -9,8 +9,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from core.cells import outcome_of
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
+from core.design import Hazards
 from core.estimate import Estimate, zero_cell_notices
 from core.inference.full_data import FullData, Linearised
 from core.inference.reporting import as_effect, smoothed_risks
@@ -21,7 +23,7 @@ from core.models import glm
 from core.models.fit import Fit
 from core.models.layout import Layout
 from core.notices import Notice
-from core.outcomes import crude
+from core.outcomes import crude, exact
 from core.tables import Floats, Ints
 
 # A model's risks only tend to 0 or 1. Under this many people's worth, one is taken to be there.
@@ -40,7 +42,9 @@ class Binary:
     is_observed: ClassVar[bool] = True
 
     @classmethod
-    def read(cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None) -> Self:
+    def read(
+        cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None, hazards: Hazards
+    ) -> Self:
         return cls(outcome_of(cell).astype(np.float64))
 
     def of(self, who: Ints) -> Self:
@@ -64,8 +68,17 @@ class Binary:
         events = self.values.sum()
         return sparse_data_notices(full, min(events, len(self.values) - events), 1 - 1e-4)
 
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        return iter(())
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        return iter(())
+
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
-        return with_risks(fitted, found)
+        everyone = np.ones(len(self.values), dtype=np.bool_)
+        return exact.with_limits(
+            fitted.people, everyone, fitted.design.delta, with_risks(fitted, found)
+        )
 
 
 def with_newcombe(
@@ -76,9 +89,11 @@ def with_newcombe(
     return replace(found, unadjusted_interval=ends)
 
 
-def sparse_data_notices(full: FullData, events: float, certain: float) -> Iterator[Notice]:
+def sparse_data_notices(
+    full: FullData, events: float, certain: float, periods: int = 1
+) -> Iterator[Notice]:
     """A predicted risk above `certain`, or near 0, is a sign of separation."""
-    mass, terms = full.outcome.mass, full.outcome.layout.size
+    mass, terms = full.outcome.mass, full.outcome.layout.size * periods
     extreme = sum(float(mass[(mean < 1e-4) | (mean > certain)].sum()) for mean in full.means)
     if (share := extreme / (2 * mass.sum())) > SEPARATED:
         yield Notice("separation", share=share)

@@ -8,8 +8,10 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import stdtrit
 
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
+from core.design import Hazards
 from core.estimate import Estimate
 from core.inference.full_data import FullData
 from core.inference.reporting import as_effect, smoothed_risks
@@ -30,7 +32,9 @@ class Continuous:
     is_observed: ClassVar[bool] = True
 
     @classmethod
-    def read(cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None) -> Self:
+    def read(
+        cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None, hazards: Hazards
+    ) -> Self:
         return cls(extras["outcome"])
 
     def of(self, who: Ints) -> Self:
@@ -61,6 +65,12 @@ class Continuous:
         )
 
     def fit_doubts(self, full: FullData) -> Iterator[Notice]:
+        return iter(())
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        return iter(())
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
         return iter(())
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:

@@ -1,22 +1,21 @@
 """Hazard ratios, and whether they hold throughout follow-up."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from core.cohort.follow_up import FollowUp, RiskSets
-from core.inference.full_data import SIGNS, FullData, Linearised
+from core.inference.full_data import FullData, Linearised
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import LevelEffects
 from core.intervals.effects import as_ratio
-from core.models import cox, incidence
-from core.models.fit import Part
+from core.models import cox
 from core.models.incidence import Incidence
 from core.models.layout import Layout
-from core.notices import Difference, Notice
+from core.notices import Notice
 from core.tables import Floats
 
 # Hazards are clearly not proportional if the log ratio up to the median event differs from the
@@ -37,9 +36,9 @@ class HazardRatios:
             layout = Layout(np.vstack([people.treated, full.x]), full.z, [slice(0, len(people))])
             begin, risks = np.zeros(layout.size), full.outcome
             assert isinstance(risks, Incidence)
-            begin[1 : layout.shared] = risks.causes[0].coefficients[: layout.shared - 1]
+            begin[1 : layout.shared] = risks.periods[0][0].coefficients[: layout.shared - 1]
         strata = [RiskSets(each, time, cause == 1) for each in people.stratum_slices]
-        self.model = cox.fit(layout, strata, cause == 1, people.weight, begin.clip(-4, 4))
+        self.model = cox.fit(layout, strata, cause == 1, full.outcome.mass, begin.clip(-4, 4))
         self.of_treatment = self._logarithm(np.eye(layout.size)[0])
 
     @classmethod
@@ -94,28 +93,3 @@ def proportion_notices(fitted: Fitted, whole: HazardRatios) -> Iterator[Notice]:
         if max(CLEAR * change.standard_error, MATERIAL) < abs(change.value) < 3:
             ratios = {"early": math.exp(early.value), "overall": math.exp(overall.value)}
             yield Notice(f"not_proportional.{name}", time=whole.early.follow_up.horizon, **ratios)
-
-
-def misfit_notices(
-    fitted: Fitted, follow_up: FollowUp, remarks: Sequence[Notice]
-) -> Iterator[Notice]:
-    """Whether Z's changing hazard ratio moves the risk difference, by a refit to the early half."""
-    times = [each.facts["time"] for each in remarks if each.key == "not_proportional.confounder"]
-    full = fitted.full
-    if not times or not isinstance(model := full.outcome, Incidence):
-        return
-    time = times[0]
-    assert isinstance(time, float)
-    early = FollowUp.cut(follow_up.time, follow_up.cause, time)
-    try:
-        refitted = incidence.fit(model.layout, early, full.people.weight, model)
-        whole, own = (
-            full.standardised([Part(SIGNS[1 - t], m.mean(t), t) for t in (0, 1)], model=m)
-            for m in (model.until(time), refitted)
-        )
-    except np.linalg.LinAlgError:
-        return
-    if abs(whole.value - own.value) > fitted.assess(own).standard_error:
-        yield Notice(
-            "hazards_misfit", time=time, whole=Difference(whole.value), own=Difference(own.value)
-        )

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, Protocol, Self
 
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
+from core.design import Hazards
 from core.estimate import Estimate
 from core.inference.full_data import FullData
 from core.inference.two_phase import Fitted
@@ -23,7 +25,9 @@ class OutcomeModel(Protocol):
     is_observed: ClassVar[bool]
 
     @classmethod
-    def read(cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None) -> Self:
+    def read(
+        cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None, hazards: Hazards
+    ) -> Self:
         """From a roster."""
 
     @property
@@ -47,3 +51,9 @@ class OutcomeModel(Protocol):
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         """With the figures and notices that are this kind's own."""
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        """Those of its own that were reported, for the checks."""
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        """A model without each assumption that is this kind's own."""

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
 
+from core.checks import proportionality
+from core.checks.comparison import Figure, Looser
 from core.cohort.follow_up import FollowUp
 from core.cohort.people import People
 from core.cohort.roster import Extra
-from core.design import Design
+from core.design import Design, Hazards
 from core.estimate import Estimate
 from core.inference.full_data import FullData
 from core.inference.two_phase import Fitted
@@ -22,26 +24,35 @@ from core.models.fit import Fit
 from core.models.incidence import Incidence
 from core.models.layout import Layout
 from core.notices import Difference, Notice
-from core.outcomes import binary, crude, curve, hazard_ratios
+from core.outcomes import binary, crude, curve, exact, hazard_ratios
 from core.tables import ARMS, Floats, Ints
 
 # A risk that ties lower by less than this, or by under half a standard error, raises no doubt.
 LEAST_SHORTFALL = 0.002
+# A bound on time: the points of the curve that are checked, beside the last.
+CURVE_CHECKED = slice(2, 6, 3)
 
 
 @dataclass(frozen=True)
 class Survival:
-    """Its mean is the cumulative incidence at the horizon."""
+    """Its mean is the cumulative incidence at the horizon.
+
+    Hazards are proportional between the `cuts`, and without any, throughout.
+    """
 
     follow_up: FollowUp
+    cuts: tuple[float, ...] = ()
 
     is_risk: ClassVar[bool] = True
     is_observed: ClassVar[bool] = False
 
     @classmethod
-    def read(cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None) -> Self:
+    def read(
+        cls, cell: Ints, extras: Mapping[Extra, Floats], horizon: float | None, hazards: Hazards
+    ) -> Self:
         assert horizon is not None
-        return cls(FollowUp(extras["time"], extras["cause"].astype(np.int64), horizon))
+        follow_up = FollowUp(extras["time"], extras["cause"].astype(np.int64), horizon)
+        return cls(follow_up, follow_up.cuts() if hazards == "by_period" else ())
 
     @cached_property
     def values(self) -> Floats:
@@ -49,7 +60,7 @@ class Survival:
         return np.where(self.follow_up.cause == 1, 1.0, 0.0)
 
     def of(self, who: Ints) -> Self:
-        return type(self)(self.follow_up.of(who))
+        return replace(self, follow_up=self.follow_up.of(who))
 
     def auxiliary(self, weight: Floats) -> list[Floats]:
         """With the event, the cumulative hazard carries what a Cox model says of Z (White and
@@ -60,7 +71,7 @@ class Survival:
 
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         begin = start if isinstance(start, Incidence) else None
-        return incidence.fit(layout, self.follow_up, people.weight, begin)
+        return incidence.fit(layout, self.follow_up, self.cuts, people.weight, begin)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         return 1.0
@@ -76,24 +87,41 @@ class Survival:
 
     def fit_doubts(self, full: FullData) -> Iterator[Notice]:
         """A Cox model's risk does come near to 1, given time."""
-        return binary.sparse_data_notices(full, self.values.sum(), np.inf)
+        return binary.sparse_data_notices(full, self.values.sum(), np.inf, len(self.cuts) + 1)
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         people, follow_up, found = fitted.people, self.follow_up, binary.with_risks(fitted, found)
-        assert found.effects is not None
-        effects = curve.with_exact_limits(fitted, follow_up, found.effects)
+        known = (follow_up.cause == 1) | (follow_up.time >= follow_up.horizon)
+        found = exact.with_limits(people, known, fitted.design.delta, found)
+        effects = found.effects
+        assert effects is not None
         found = found.noting(_follow_up_notices(fitted.design, people, follow_up))
         found = found.noting(_tie_notices(people, follow_up, effects))
         found = replace(found, curve=curve.points(fitted, follow_up, effects) if whole else [])
         if not people.by_cell().sum(axis=0)[2:].all():  # an arm has no event
-            return replace(found, effects=effects)
+            return found
         ratios = hazard_ratios.HazardRatios.of(fitted, follow_up)
         remarks = list(hazard_ratios.proportion_notices(fitted, ratios)) if whole else []
         return replace(
-            found.noting(hazard_ratios.misfit_notices(fitted, follow_up, remarks), remarks),
+            found.noting(remarks=remarks),
             effects=replace(effects, hazard_ratio=fitted.effect(ratios.of_treatment, as_ratio)),
             by_level=hazard_ratios.by_level(fitted, ratios, found.by_level),
         )
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        for point in found.curve[CURVE_CHECKED]:
+            name = Notice("figure.curve", time=point.time)
+            yield Figure(name, partial(curve.difference_by, point.time))
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        if not self.cuts and (cuts := self.follow_up.cuts()):
+
+            def by_period(strict: Fitted) -> Fitted:
+                own = strict.people.outcome
+                assert isinstance(own, Survival)
+                return strict.with_people(outcome=replace(own, cuts=cuts))
+
+            yield Looser(Notice("hazards_misfit"), proportionality.p_value(fitted), by_period)
 
     def _aalen_johansen(self, people: People, arm: int) -> crude.ArmMean:
         who, influence = people.treated == arm, np.zeros(len(people))

@@ -36,7 +36,7 @@ def stand_ins(cohort: Cohort) -> People:
     weight = (cohort.shares.ravel() * sizes.sum() / np.maximum(taken, 1))[cell]
     return People(
         cell,
-        Binary.read(cell, {}, None),
+        Binary.read(cell, {}, None, "proportional"),
         weight,
         np.zeros((0, len(cell))),
         0,

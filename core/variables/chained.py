@@ -6,7 +6,7 @@ the draws keep their correlation. A marker that failed in a tested sample is dra
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -128,10 +128,6 @@ class Draws(Regressors):
         """Of each indicator, in the order of the panel's `places`."""
         of_focus = self.collect(mass, slice(None))[1:].sum(axis=1)
         return np.asarray(np.r_[self.additive.sums(mass), of_focus])
-
-    def with_marker(self, place: slice, row: Floats) -> "Draws":
-        """Everyone has this row of one additive marker's indicators."""
-        return replace(self, additive=replace(self.additive, fixed=(place, row)))
 
 
 def learn(panel: "Panel", people: People, results: Results) -> Chain:

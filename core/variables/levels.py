@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.diagnostics.results import describe_levels, unseen_level_notices
 from core.estimate import Estimate
@@ -58,6 +59,12 @@ class Levels:
         counts = np.bincount(fitted.results.z.astype(np.int64), minlength=len(self.reported))
         unseen = unseen_level_notices(names, counts[None, None].astype(np.float64))
         return replace(found, levels=levels).noting(remarks=unseen)
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        return iter(())
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        return iter(())
 
 
 @dataclass(frozen=True)

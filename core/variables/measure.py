@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
-from core.checks import shape
+from core.checks import scores
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.estimate import Estimate
 from core.inference.two_phase import Fitted
@@ -16,19 +18,33 @@ from core.models.features import Features
 from core.models.ridge import Ridge, fit_ridge
 from core.notices import Notice
 from core.sampling.sample import Results
-from core.tables import Floats, Ints
+from core.tables import ARMS, Floats, Ints
 from core.variables import quadrature
 from core.variables.protocol import MOST_LEARNED_FROM, Imputation
-from core.variables.quadrature import Basis, Residuals, Transform
+from core.variables.quadrature import Basis, Curve, Residuals, Transform
+
+# A bound on time: the points that stand for each person's distribution.
+POINTS = 5
+# A spline's degrees of freedom: by default, and at most.
+SPLINE_DF, MOST_DF = 3, 12
 
 
 @dataclass(frozen=True)
 class Measure:
-    """It acts in a straight line, or as a natural `spline`."""
+    """It acts as a natural spline with `df` degrees of freedom, which with 1 is a straight line.
 
-    spline: bool = False
+    `logged` says that the results are logarithms already.
+    """
+
+    df: int = 1
     contrast: tuple[float, float] | None = None
+    logged: bool = False
     reported: Sequence[str] = ()
+
+    @property
+    def points(self) -> int:
+        """Of the quadrature. More knots take more, or the spline is not pinned between them."""
+        return POINTS if self.df <= SPLINE_DF else 2 * self.df
 
     def learn(self, people: People, results: Results) -> Imputation:
         features, used = Features(people), results.thinned(MOST_LEARNED_FROM)
@@ -37,15 +53,14 @@ class Measure:
         transform = Transform.of(z[rest])
         scaled = transform.forward(z[rest])
         location = fit_ridge(x[:, rest], scaled, False, features.scale / 2, features.family)
-        residuals = Residuals.of(scaled - location.left_out, people.group[who[rest]], transform)
+        group = people.group[who[rest]]
+        residuals = Residuals.of(scaled - location.left_out, group, transform, self.points)
         models, cases, point_mass = [location], [who[rest]], None
         if not rest.all():
             at_it = np.where(rest, 0.0, 1.0)
             models.append(fit_ridge(x, at_it, True, features.scale, features.family))
             cases, point_mass = [*cases, who], float(z[~rest][0])
-        weight = 1 / results.probability[results.who]
-        curves = [quadrature.spline(results.z, weight, 3)] if self.spline else []
-        basis = Basis.of(results.z, *curves)
+        basis = Basis.of(results.z, _spline(results, self.df))
         contrast = self._contrast(people, results)
         return TwoPart(models, cases, point_mass, transform, residuals, basis, contrast)
 
@@ -60,20 +75,53 @@ class Measure:
         contrast = self._contrast(people, results)
         counts = np.bincount(people.group[results.who], minlength=4).astype(np.float64)
         reason = too_thin("any", counts) if np.ptp(contrast) else Notice("part.one_value")
+        if people.outcome.is_risk and not (sizes := people.by_cell().sum(axis=0)).all():
+            reason = Notice("part.one_outcome_arm", arm=ARMS[int(sizes.argmin()) % 2])
         for value in contrast.tolist():
             inside = results.z.min() <= value <= results.z.max()
             yield value, reason if inside else Notice("part.beyond_results")
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
-        if self.spline or not whole:
-            return found
-        return found.noting(shape.notices(fitted, replace(self, spline=True)))
+        return found
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        return iter(())
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        """Each adds terms to the measure's own, so that it is right whenever they are."""
+        results, least = fitted.results, fitted.results.z.min()
+        assert isinstance(fitted.imputation, TwoPart)
+        own = fitted.imputation.basis
+
+        def adding(warning: Notice, curve: Curve) -> Looser:
+            basis = Basis.of(results.z, *own.curves, curve)
+            terms = _rebased(fitted.z, own, basis).basis[len(own.rotation) :]
+            p_value = scores.p_value(fitted, partial(scores.in_each_arm, fitted, terms))
+            return Looser(warning, p_value, lambda f: replace(f, z=_rebased(f.z, own, basis)))
+
+        if not self.logged and quadrature.is_log_normal(results.z):
+            warning = Notice("measure_shape.log", line=self.df == 1)
+            yield adding(warning, lambda z: [np.log(np.maximum(z, least))])
+        elif self.df == 1:
+            yield adding(Notice("measure_shape"), _spline(results, SPLINE_DF))
+        elif (df := 2 * self.df) <= MOST_DF:
+            yield adding(Notice("measure_shape.df", df=df), _spline(results, df))
 
     def _contrast(self, people: People, results: Results) -> Floats:
         if self.contrast:
             return np.array(self.contrast, dtype=np.float64)
         weight = 1 / results.probability[results.who] * people.weight[results.who]
         return quadrature.default_contrast(results.z, weight)
+
+
+def _spline(results: Results, df: int) -> Curve:
+    return quadrature.spline(results.z, 1 / results.probability[results.who], df)
+
+
+def _rebased(z: Completion, old: Basis, new: Basis) -> "Points":
+    assert isinstance(z, Points)
+    contrast = new(old.values(np.asarray(z.contrast)[:, 0])).T
+    return replace(z, basis=new(old.values(z.basis[0])), contrast=contrast)
 
 
 @dataclass(frozen=True)

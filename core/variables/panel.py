@@ -6,16 +6,20 @@ interacts with treatment, and its levels are those reported.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress, pairwise
 
 import numpy as np
 
+from core.checks import modifiers
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
+from core.design import Adjustment
 from core.diagnostics.positivity import FEW_RESULTS
 from core.diagnostics.results import COMMON_FAILURE_RATE
 from core.estimate import Estimate, MarkerEffect
 from core.inference.by_level import z_effect
-from core.inference.full_data import SIGNS
+from core.inference.full_data import SIGNS, FullData, Linearised
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import LevelEffects
 from core.intervals.effects import Effect
@@ -85,6 +89,19 @@ class Panel:
         found = replace(found, by_level=levels, by_marker=markers)
         return found.noting(self._doubts(z, collinear), self._remarks(z))
 
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        for each in found.by_marker:
+            if each.z_effect and (place := self._additive.get(each.name)):
+                yield Figure(Notice("figure.marker", name=each.name), partial(_marker, place))
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        return modifiers.of_markers(fitted, self._additive)
+
+    @property
+    def _additive(self) -> dict[str, slice]:
+        pairs = enumerate(zip(self.names, self.places, strict=True))
+        return dict(pair for marker, pair in pairs if marker != self.focus)
+
     def _by_marker(
         self, fitted: Fitted, of_focus: list[LevelEffects], collinear: dict[int, Notice]
     ) -> Iterator[MarkerEffect]:
@@ -127,13 +144,25 @@ class Panel:
         yield Notice("one_at_a_time", markers=len(self.names))
 
 
+def _parts(place: slice, full: FullData) -> list[Part]:
+    """Everyone at a marker's last level, less everyone at its first."""
+    rows = np.eye(place.stop - place.start + 1)[[-1, 0], 1:]
+    worlds = (full.z.with_additive(place, row) for row in rows)
+    return [
+        Part(s, full.outcome.mean(None, z), None, z) for s, z in zip(SIGNS, worlds, strict=True)
+    ]
+
+
+def _marker(place: slice, full: FullData, adjustment: Adjustment) -> Linearised:
+    return full.cached(f"marker {place}", lambda: full.standardised(_parts(place, full)))
+
+
 def _marker_effect(fitted: Fitted, place: slice, shares: Floats) -> Effect:
-    full, parts = fitted.full, []
-    assert isinstance(full.z, chained.Draws)
-    for sign, row in zip(SIGNS, np.eye(place.stop - place.start + 1)[[-1, 0], 1:], strict=True):
-        z = full.z.with_marker(place, row)
-        parts.append(Part(sign, full.outcome.mean(None, z), None, z))
-    figure, mass = full.standardised(parts), full.outcome.mass
+    full, parts = fitted.full, _parts(place, fitted.full)
+    figure, mass = (
+        full.cached(f"marker {place}", lambda: full.standardised(parts)),
+        full.outcome.mass,
+    )
     # The two risks only shape the interval, so the commoner level's can do without its correction.
     common = int(shares.argmax())
     risk = float(np.vdot(mass, parts[1 - common].mean) / mass.sum())

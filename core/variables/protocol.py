@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
+from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.estimate import Estimate
 from core.inference.two_phase import Fitted
@@ -47,3 +48,9 @@ class TestedVariable(Protocol):
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         """With the figures and notices that are this kind's own."""
+
+    def figures(self, found: Estimate) -> Iterator[Figure]:
+        """Those of its own that were reported, for the checks."""
+
+    def looser(self, fitted: Fitted) -> Iterator[Looser]:
+        """A model without each assumption that is this kind's own."""

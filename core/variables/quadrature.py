@@ -12,8 +12,6 @@ from core.tables import Bools, Floats, Ints
 
 Curve = Callable[[Floats], list[Floats]]
 
-# A bound on time: the quadrature points that stand for each person's distribution.
-POINTS = 5
 # A value that this share of the results have, such as 0 or a detection limit, is a point mass.
 POINT_MASS = 0.2
 # How many results the pooled residuals count for, beside a group's own.
@@ -53,12 +51,12 @@ class Residuals:
     probabilities: Floats
 
     @classmethod
-    def of(cls, residuals: Floats, group: Ints, transform: Transform) -> "Residuals":
+    def of(cls, residuals: Floats, group: Ints, transform: Transform, count: int) -> "Residuals":
         """The groups may differ in spread and in their tails, as well as in their means."""
         grid = (np.arange(200) + 0.5) / 200
         residuals = residuals - residuals.mean()
         pooled = np.quantile(residuals, grid)
-        starts = _quantised(transform.back(pooled))
+        starts = _quantised(transform.back(pooled), count)
         sizes, points = np.diff(starts, append=len(grid)), []
         for own in (residuals[group == h] for h in range(4)):
             own_weight = len(own) / (len(own) + POOLED)
@@ -105,7 +103,7 @@ def _terms(z: Floats, curves: Sequence[Curve]) -> Floats:
 def spline(z: Floats, weight: Floats, df: int) -> Curve:
     """Its knots are the cohort's quantiles, or where those coincide, the distinct values'."""
     knots = np.unique(quantiles(z, weight, np.linspace(0, 1, df + 1)))
-    if len(knots) < 3:
+    if len(knots) < 3 and df > 1:
         distinct = np.unique(z)
         knots = np.quantile(distinct, np.linspace(0, 1, min(len(distinct), df + 1)))
     return partial(spline_terms, knots=knots)
@@ -140,9 +138,9 @@ def is_log_normal(z: Floats) -> bool:
     return bool(z.min() > 0 and abs(_skewness(np.log(z))) < _skewness(z) / 2)
 
 
-def _quantised(values: Floats) -> Ints:
+def _quantised(values: Floats, count: int) -> Ints:
     """Where sorted values split into runs of least variance (Lloyd's algorithm)."""
-    starts = np.arange(POINTS) * len(values) // POINTS
+    starts = np.arange(count) * len(values) // count
     for _ in range(10):
         means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
         moved = np.r_[0, np.searchsorted(values, (means[1:] + means[:-1]) / 2)]

@@ -47,7 +47,8 @@ def change(context: Context, study_id: str, form: Form) -> None:
     """Only what differs is sent, so that the audit trail says what changed."""
     study = _study(context, study_id)
     given = (
-        form.texts("name", "policy", "estimand", "engine", "labels.treated", "labels.outcome")
+        form.texts("name", "policy", "estimand", "engine", "hazards")
+        | form.texts("labels.treated", "labels.outcome")
         | form.numbers("budget")
         | aim(form, study.continuous)
     )
@@ -60,6 +61,10 @@ def change(context: Context, study_id: str, form: Form) -> None:
         typed = form[f"measure.{name}"]
         if typed and (typed == "true") != getattr(measure, name, None):
             given[f"measure.{name}"] = typed == "true"
+    if measure and (df := number(form["measure.spline_df"])) not in ("", measure.df):
+        given["measure.spline_df"] = int(df) if isinstance(df, float) and df % 1 == 0 else df
+    if proxies := [value for name, value in form.typed.items() if name.startswith("proxy.")]:
+        given["post_treatment_proxies"] = [name for name in proxies if name]
     if "measure.contrast" in form.typed and measure and contrast(form) != measure.contrast:
         given["measure.contrast"] = contrast(form)
     wanted = StudyChanges.model_validate(nested(given))

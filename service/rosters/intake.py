@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from core.cohort.columns import Covariate, model_columns
 from core.cohort.follow_up import FollowUp
 from core.cohort.roster import Extra, Roster
 from core.diagnostics.left_out import imbalance
-from core.models.censoring import follow_up
+from core.models.censoring import depends_on_more, follow_up
 from core.notices import Group, Listing, Notice
 from core.tables import Floats, Ints
 from service.errors import InvalidInput
@@ -145,9 +146,9 @@ def _up_to(
     columns = model_columns(adjusted, cells)
     x = censoring_columns(columns, cells, roster.strata)
     weight = extras.get("weight", np.ones(len(cells)))
-    found = follow_up(
-        column.values, outcome_of(cells) == 1, treatment_of(cells) == 1, x, weight, horizon
-    )
+    treated = treatment_of(cells) == 1
+    weights_by = partial(follow_up, column.values, outcome_of(cells) == 1, treated)
+    found = weights_by(x, weight, horizon)
     if found.followed < LEAST_FOLLOWED:
         raise InvalidInput.at(
             "horizon",
@@ -164,5 +165,8 @@ def _up_to(
     hard = HardToFollow.of(share, found.hard, found.contributes, columns, cells, roster.strata)
     facts = {"hard_to_follow": hard, "type": "time", "column": column.name, "horizon": horizon}
     facts |= {"censored": int((~known).sum()), "usable_horizon": found.usable_horizon}
+    if proxies := [each for each in roster.covariates if each.role == "proxy"]:
+        wider = weights_by(np.vstack([x, model_columns(proxies, cells).values]), weight, horizon)
+        facts["censored_by_proxies"] = depends_on_more(found, wider, treated, weight)
     roster = replace(roster, cells=with_outcome(cells, found.outcome))
     return Intake(roster.only(known), outcome.model_copy(update=facts), extras)

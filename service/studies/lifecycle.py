@@ -14,12 +14,12 @@ from service.analysis.plans import plan_for
 from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import warnings_of
-from service.storage import answers, audit, measures, studies
+from service.storage import analyses, answers, audit, measures, studies
 from service.storage.tables import now
 from service.studies import protocol, tally
 from service.studies.engine import require_within_limits
 from service.studies.measure import Measure, MeasureChanges, has_logarithm
-from service.studies.roster import StoredRoster
+from service.studies.roster import RosterInfo, StoredRoster
 from service.studies.schemas import (
     NewStudy,
     Spending,
@@ -34,7 +34,7 @@ from service.wording.voices import Sentence
 
 _NO_COHORT = Notice("no_cohort")
 # The audit trail outlives the study, so it keeps none of the user's own words.
-_FREE_TEXT = {"name", "labels", "calls", "focus"}
+_FREE_TEXT = {"name", "labels", "calls", "focus", "post_treatment_proxies"}
 
 
 def create(context: Context, request: StudyRequest) -> NewStudy:
@@ -113,17 +113,33 @@ def patch(context: Context, study_id: str, changes: StudyChanges) -> StudyDetail
             given["labels"] = study.spec.labels.model_copy(update=named)
         if changes.measure:
             given["measure"] = _changed_measure(tx, study, changes.measure)
+        _require_proxies(tx, study, changes.post_treatment_proxies or [])
         spec = study.spec.changed(**given)
         spec = spec.suited_to(study.outcome) if spec.has_cohort else spec
         if spec.has_cohort and not study.row.has_roster:
             spec.require_no_roster_needed()
         row = studies.change(tx, study.row.key, archived=archived, spec=spec.stored())
-        if Study(row).by_person and (not study.by_person or (spec.focus and not study.spec.focus)):
+        grows = Study(row).assay.size(study.roster.size) > study.assay.size(study.roster.size)
+        if Study(row).by_person and (grows or not study.by_person):
             _require_within_limits(tx, Study(row))
         protocol.note_changes(tx, study, Study(row), context.caller.name)
         return StudyDetails(**details(tx, Study(row)))
 
     return context.store(study_id, StudyDetails, change)
+
+
+def proxies_of(tx: Connection, study: Study) -> list[str]:
+    """The roster's, and any further analysis's."""
+    further = (RosterInfo(**each.roster) for each in analyses.listed(tx, study.row.key).values())
+    names = (each.name for info in (study.roster, *further) for each in info.having("proxy"))
+    return list(dict.fromkeys(names))
+
+
+def _require_proxies(tx: Connection, study: Study, names: list[str]) -> None:
+    new = set(names) - set(study.spec.post_treatment_proxies)
+    if study.row.has_roster and (unknown := sorted(new - set(proxies_of(tx, study)))):
+        message = Sentence("{name!r} is not a {@proxy_column} of the study.", name=unknown[0])
+        raise InvalidInput.at("post_treatment_proxies", message)
 
 
 def _require_within_limits(tx: Connection, study: Study) -> None:

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from core.intervals.by_level import LevelEffects
 from core.notices import Notice
+from core.variables.measure import MOST_DF, SPLINE_DF
 from service.errors import InvalidInput
 from service.fields import Flag, Name, Request
 from service.readers import numbers, units
@@ -28,6 +29,10 @@ Contrast = Annotated[
         "quartiles, or if those coincide, that value and the median of the results beyond it.",
     ),
 ]
+SplineDf = Annotated[
+    int,
+    Field(strict=True, ge=SPLINE_DF, le=MOST_DF, description="With `spline`. By default, 3."),
+]
 _SIGNS = {"<": "<", "<=": "<", "≤": "<", ">": ">", ">=": ">", "≥": ">", "=": "", "": ""}
 _SIGNED = re.compile(r"\s*(<=|>=|[<>≤≥=]|)(.*)", re.DOTALL)
 
@@ -43,7 +48,12 @@ class Measure(Request):
     spline: Flag = Field(
         False, description="true adjusts for a natural spline of it, in place of a straight line."
     )
+    spline_df: SplineDf | None = Field(None, exclude_if=lambda df: df is None)
     contrast: Contrast | None = None
+
+    @property
+    def df(self) -> int:
+        return (self.spline_df or SPLINE_DF) if self.spline else 1
 
     def check(self) -> None:
         if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
@@ -112,6 +122,7 @@ class MeasureChanges(Request):
 
     log: Flag | None = None
     spline: Flag | None = None
+    spline_df: SplineDf | None = None
     contrast: Contrast | None = None
 
     def given(self) -> dict[str, object]:

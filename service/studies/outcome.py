@@ -1,5 +1,6 @@
 """An outcome that is not a plain yes or no, or a roster with weights or uneven losses, as JSON."""
 
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Literal, Self
 
@@ -103,6 +104,11 @@ class Outcome(Request):
         description="Null without a horizon, or if the roster was stored before this was kept.",
     )
     uneven_left_out: UnevenLeftOut | None = None
+    censored_by_proxies: bool = Field(
+        False,
+        description="Given if weights that took in the proxies would move the effect.",
+        exclude_if=operator.not_,
+    )
     suspect_codes: list[_Finite] = Field(
         [], max_length=100, description="A quantity's values that may stand for missing."
     )
@@ -112,6 +118,8 @@ class Outcome(Request):
             yield self.uneven_left_out.notice(self.type == "continuous")
         if self.suspect_codes:
             yield code_notice(str(self.column), self.suspect_codes)
+        if self.censored_by_proxies:
+            yield Notice("proxy_confounds.censoring")
         if self.horizon is None:
             return
         hard = self.hard_to_follow

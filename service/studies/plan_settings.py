@@ -1,13 +1,13 @@
 """The settings that make up a study's plan. They name no person, stratum or category."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
 from core.advice.targets import Kind as TargetKind
 from core.cohort.columns import Kind, Role
-from core.design import Adjustment, Estimand, Estimator, Policy
+from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
 from service.studies.outcome import Outcome
 from service.studies.spec import Engine
 from service.studies.study import Study
@@ -34,6 +34,7 @@ class PlannedOutcome(TypedDict):
 class PlannedMeasure(TypedDict):
     log: bool
     spline: bool
+    spline_df: NotRequired[_Whole | None]
     contrast: list[_Finite] | None
 
 
@@ -59,6 +60,8 @@ class PlanSettings(TypedDict, total=False):
     estimator: Estimator
     adjustment: Adjustment
     engine: Engine
+    hazards: Hazards
+    post_treatment_proxies: list[str]
     measure: PlannedMeasure | None
     stratified: bool
     covariates: list[PlannedColumn]
@@ -87,7 +90,10 @@ def settings_of(study: Study) -> dict[str, Any]:
         "estimator": spec.estimator,
         "adjustment": spec.adjustment,
         "engine": spec.engine,
-        "measure": spec.measure and spec.measure.model_dump(include={"log", "spline", "contrast"}),
+        "hazards": spec.hazards,
+        "post_treatment_proxies": spec.post_treatment_proxies,
+        "measure": spec.measure
+        and spec.measure.model_dump(include={*PlannedMeasure.__annotations__}),
         "stratified": bool(study.names.strata),
         "covariates": having("adjust"),
         "proxies": having("proxy"),

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from core.advice.decision import Advice
 from core.cohort.columns import Kind, Role
-from core.design import Adjustment, Estimand, Estimator, Policy
+from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
 from core.estimate import Status
 from service.analysis.aims import Assurance, Scenario, Target
 from service.analysis.effects import Effect, Interval
@@ -34,7 +34,7 @@ from service.fields import (
 from service.studies.calls import CallMaps
 from service.studies.measure import Measure, MeasureChanges
 from service.studies.outcome import Outcome
-from service.studies.spec import ConfounderModel, Engine, StudyEpsilon, StudySpec
+from service.studies.spec import ColumnNames, ConfounderModel, Engine, StudyEpsilon, StudySpec
 
 
 class StudyRequest(StudySpec):
@@ -71,6 +71,8 @@ class StudyChanges(Request):
     adjustment: Annotated[Adjustment, AnyCase] | None = None
     estimand: Annotated[Estimand, AnyCase] | None = None
     engine: Annotated[Engine, AnyCase] | None = None
+    hazards: Annotated[Hazards, AnyCase] | None = None
+    post_treatment_proxies: ColumnNames | None = None
     focus: Name | None = Field(None, description="Given as null, the panel has no focus.")
     measure: MeasureChanges | None = None
     archived: Flag | None = None
@@ -119,6 +121,8 @@ class StudyDetails(BaseModel):
     adjustment: Adjustment = "regression"
     estimand: Estimand = "ate"
     engine: Engine = "auto"
+    hazards: Hazards = "proportional"
+    post_treatment_proxies: list[str] = []
     by_person: bool = Field(False, description="Whether it is now analysed by person.")
     outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
     outcome_prevalence: float | None = None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from core.design import Adjustment, Design, Estimand, Policy
+from core.design import Adjustment, Design, Estimand, Hazards, Policy
 from core.variables.panel import Panel
 from service import limits
 from service.analysis.aims import Target
@@ -20,7 +20,12 @@ from service.wording.voices import Sentence
 
 Engine = Literal["auto", "by_person"]
 ConfounderModel = Literal["joint", "additive"]
+ColumnNames = Annotated[
+    list[Annotated[str, Field(max_length=1000)]], Field(max_length=limits.MODEL_COLUMNS)
+]
 StudyEpsilon = Annotated[float, Field(strict=True, ge=1e-6, le=1e100, allow_inf_nan=False)]
+# Left out of an export at their defaults, so that an earlier release can still read it.
+_SINCE_FORMAT_2 = "engine", "hazards", "post_treatment_proxies"
 
 
 def require_suited(adjustment: Adjustment, outcome: Outcome | None) -> None:
@@ -68,9 +73,22 @@ class StudySpec(PlanFields):
         description="auto analyses a roster from its counts, as in the paper, wherever those are "
         "enough. by_person fits a model to its people even then.",
     )
+    hazards: Annotated[Hazards, AnyCase] = Field(
+        "proportional",
+        description="For a survival outcome. With by_period, the coefficients of Z and of the "
+        "covariates differ between periods of follow-up.",
+    )
+    post_treatment_proxies: ColumnNames = Field(
+        [], description="Proxies that were measured after treatment began, and so cannot confound."
+    )
 
     def design(self, policy: Policy = "owsp") -> Design:
-        return replace(super().design(policy), estimand=self.estimand, adjustment=self.adjustment)
+        return replace(
+            super().design(policy),
+            estimand=self.estimand,
+            adjustment=self.adjustment,
+            post_treatment_proxies=tuple(self.post_treatment_proxies),
+        )
 
     @property
     def panel(self) -> Panel | None:
@@ -214,10 +232,16 @@ class StudySpec(PlanFields):
         # A default epsilon is left out, since a continuous outcome has another.
         fields = set(StudySpec.model_fields) - ({"epsilon"} - self.model_fields_set)
         # So is any later field at its default, so that such a study is stored as it always was.
-        fields -= {"estimand"} if self.estimand == "ate" else set()
-        fields -= {"engine"} if self.engine == "auto" else set()
-        fields -= {"confounder_model"} if self.confounder_model == "joint" else set()
+        fields -= self._at_default("estimand", "confounder_model", *_SINCE_FORMAT_2)
         return self.model_dump(mode="json", include=fields, exclude_none=True)
+
+    def exported(self) -> dict[str, Any]:
+        return self.model_dump(exclude=self._at_default(*_SINCE_FORMAT_2))
+
+    def _at_default(self, *names: str) -> set[str]:
+        return {
+            each for each in names if getattr(self, each) == StudySpec.model_fields[each].default
+        }
 
     def interpreters(self) -> dict[str | None, Interpreter]:
         """By confounder; a study with plain `levels` has the one confounder None."""

@@ -52,7 +52,7 @@ if (!is.null(study$z)) {
   ends <- indicators(c(0, ncol(Z)), seq_len(ncol(Z)))
 } else if (!is.null(study$measure)) {
   z <- as.numeric(file$z_modelled[tested])
-  basis <- splines::ns(z, df = if (study$measure$spline) 3 else 1)
+  basis <- splines::ns(z, df = study$measure$df)
   Z <- basis[, , drop = FALSE]
   if (study$estimand != "ate") ends <- predict(basis, study$measure$contrast)
 }
@@ -101,16 +101,22 @@ regression <- function(w) {
     note("Separation: some fitted risks are 0 or 1, so R's figures may be unstable.")
   function(at, Z) family$linkinv(drop(columns(at, Z)[, kept] %*% fit$coefficients))
 }
-cox <- function(w) {  # one for each cause, with a baseline for each arm
-  time <- as.numeric(file[[study$columns$time]])[tested]
-  cause <- as.numeric(file[[study$columns$cause]])[tested] * (time <= study$horizon)
-  time <- pmin(time, study$horizon)
+cox <- function(w) {  # one for each cause and period, with a baseline for each arm
+  time <- as.numeric(file[[study$columns$time]])
+  cause <- as.numeric(file[[study$columns$cause]]) * (time <= study$horizon)
+  events <- time[cause == 1]
+  periods <- if (study$by_period) min(max(length(events) %/% 100, 2), 4) else 1
+  cuts <- unique(quantile(events, seq_len(periods - 1) / periods))
+  period <- function(time) findInterval(time, cuts[cuts < max(events)], left.open = TRUE) + 1
+  time <- pmin(time, study$horizon)[tested]
+  cause <- cause[tested]
   terms <- setdiff(kept, (arms - 1) * (ncol(Z) + 1) + 1)
   x <- M[, terms, drop = FALSE]
   times <- sort(unique(time[cause > 0]))
-  fits <- lapply(union(1, cause[cause > 0]), function(k) {
+  fitted <- function(k, p) {
+    event <- cause == k & period(time) == p
     fit <- withCallingHandlers(
-      coxph(Surv(time, cause == k) ~ x + strata(own), weights = w, ties = "breslow",
+      coxph(Surv(time, event) ~ x + strata(own), weights = w, ties = "breslow",
             robust = FALSE, iter.max = 100),
       warning = function(e) {
         if (!grepl("infinite", conditionMessage(e))) refuse("A Cox model failed: ", conditionMessage(e))
@@ -122,16 +128,20 @@ cox <- function(w) {  # one for each cause, with a baseline for each arm
     by_time <- function(figure) tapply(figure, list(last, own), sum, default = 0)
     at_risk <- by_time(w * exp(drop(x %*% beta)))
     at_risk[] <- apply(at_risk, 2, function(r) rev(cumsum(rev(r))))
-    list(beta = beta, hazard = by_time(w * (cause == k)) / pmax(at_risk, 1e-300))  # Breslow's
-  })
+    list(beta = beta, hazard = by_time(w * event) / pmax(at_risk, 1e-300))  # Breslow's
+  }
+  fits <- lapply(seq_len(period(max(times))), function(p) lapply(union(1, cause[cause > 0]), fitted, p))
   function(at, Z) {
-    ratios <- lapply(fits, function(f) exp(drop(columns(at, Z)[, terms, drop = FALSE] %*% f$beta)))
-    if (length(fits) == 1) return(1 - exp(-colSums(fits[[1]]$hazard)[at] * ratios[[1]]))
+    x <- columns(at, Z)[, terms, drop = FALSE]
+    ratios <- lapply(fits, lapply, function(f) exp(drop(x %*% f$beta)))
+    if (length(fits[[1]]) == 1)
+      return(1 - exp(-Reduce(`+`, Map(function(f, r) colSums(f[[1]]$hazard)[at] * r[[1]], fits, ratios))))
     risk <- 0
     free <- 1
     for (i in seq_along(times)) {  # the cumulative incidence
-      event <- fits[[1]]$hazard[i, ][at] * ratios[[1]]
-      either <- pmax(event + fits[[2]]$hazard[i, ][at] * ratios[[2]], 1e-300)
+      p <- period(times[i])
+      event <- fits[[p]][[1]]$hazard[i, ][at] * ratios[[p]][[1]]
+      either <- pmax(event + fits[[p]][[2]]$hazard[i, ][at] * ratios[[p]][[2]], 1e-300)
       risk <- risk - free * expm1(-either) * event / either
       free <- free * exp(-either)
     }

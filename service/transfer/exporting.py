@@ -87,7 +87,7 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
         "created_at": row.created_at,
         "archived": row.archived,
         "seed": row.seed,
-        "study": study.spec.model_dump(exclude={"engine"} - row.spec.keys()),
+        "study": study.spec.exported(),
         "roster": iter(roster) if row.has_roster else None,
         "outcome": study.outcome,
         "left_out": study.roster.left_out,

@@ -1,6 +1,7 @@
 """What the pages call the API's options, groups and policies."""
 
 ENGINES = {"auto": "From counts, where they are enough", "by_person": "By person"}
+HAZARDS = {"proportional": "The same throughout follow-up", "by_period": "Different in each period"}
 POLICIES = {
     "nsp": "Natural (NSP)",
     "usp": "Uniform (USP)",

@@ -14,9 +14,10 @@ from typing import Any
 from core.advice.targets import Target
 from core.notices import Difference, Group, Listing, NamedPolicy, Notice, Option, Risk
 from core.tables import GROUPS
-from service.wording import advice, terms, warnings
+from service.wording import advice, checks, terms, warnings
 
 SENTENCES = {**warnings.OF_ESTIMATES, **warnings.OF_PLANS, **warnings.OF_INPUT, **advice.ADVICE}
+SENTENCES |= checks.OF_CHECKS
 
 
 class Sentence:

@@ -16,14 +16,6 @@ _DEPENDS = (
     "Whether this cohort can show {target} depends on the confounder: with everyone tested, only "
     "{percent}% of studies do, so "
 )
-_SHAPE = (
-    "The results do not fit a straight line in the measure, and a curve moves the effect by "
-    "{moved:.2g}. "
-)
-_PROXIES = (
-    "Adjusting for the proxies ({proxies}) as well would move the effect by {difference:.2g}. One "
-    "that was measured before treatment may confound on its own, and "
-)
 _STARVED = "Of {tests:#test}, {policy} puts only {starved}. A risk ratio rests on those people, "
 _FEW_FOLLOWED = (
     "can hardly be followed to {horizon:g}. Only their events remain, so the risks come out too "
@@ -48,6 +40,7 @@ OF_ESTIMATES: Catalogue = {
     "{least}.",
     "part.one_outcome": "The {arm} with level {level!r} all have the same outcome, or nearly, so "
     "no interval can be given.",
+    "part.one_outcome_arm": "The {arm} all have the same outcome, so no interval can be given.",
     "part.no_event": "Nobody found to have level {level!r} had the event, so there is no hazard "
     "ratio.",
     "part.level_lacking": "{percent:.0f}% of the cohort is in strata and arms where nobody is "
@@ -130,23 +123,27 @@ OF_ESTIMATES: Catalogue = {
     "test. So the study is analysed person by person, with the chances that were recorded.",
     "many_unavailable": "{share:.0%} of the samples are unavailable. If that depends on the "
     "confounder, " + _BIASED,
+    "uneven_withdrawal": "{drawn:.0%} of the people whom a wave drew have withdrawn or been "
+    "removed, and {others:.0%} of the rest. Waves favour some groups, so the cohort now lacks "
+    "those, and " + _BIASED + " Mark someone who only declines the test as unavailable, and keep "
+    "them in the roster. Those who were withdrawn cannot be restored.",
+    "follows_the_draw": "The drawn differ in {columns:r} far more than the draw allows, as when a "
+    "column is recorded only for them. Then " + _BIASED + " Record it for everyone, or amend the "
+    "roster to leave it out.",
+    "follows_the_draw.strata": "The strata tell who was drawn, as when their column is recorded "
+    "only for the drawn. Then " + _BIASED + " Record it for everyone, or amend the roster to leave "
+    "it out.",
+    "follows_the_draw.people": "{drawn:,} of these people were drawn, where the draw would give "
+    "about {expected:,.0f}. If being drawn decided who is in this roster, " + _BIASED + " Give one "
+    "that has everyone.",
+    "repeated_counts": "The same counts were sent more than once, and no wave ordered the "
+    "{results:#result} in the copies. " + _TWICE,
     "selection": "The service did not draw {undrawn:,} of the tested samples. If whatever led to "
     "their being tested is related to the confounder, " + _BIASED,
-    "adjustments_disagree": (
-        "doubly_robust and regression differ by {difference:.2g}, more than chance allows, so the "
-        "model of the outcome or of treatment fits badly. Try spline_column for the strongest "
-        "covariates.",
-        "The doubly robust and regression estimates differ by {difference:.2g}, more than chance "
-        "allows, so the model of the outcome or of treatment fits badly. Try adjusting for the "
-        "strongest covariates as curves.",
-    ),
-    "measure_shape": (
-        _SHAPE + "Set measure.spline{skewed:if , or measure.log, since its values are skewed}.",
-        _SHAPE + "In the study's settings, let it enter as a curve"
-        "{skewed:if , or by its logarithm, since its values are skewed}.",
-    ),
     "few_people_carry": "{people} people account for {share:.0%} of the estimate's variance, so "
     "one wrong result or value could move it far. Check for outliers, and test more.",
+    "few_people_carry.ate": "{people} people account for {share:.0%} of the variance of the "
+    "treatment's effect, which the tests were not aimed at. One wrong value could move it far.",
     "separation": "The model predicts the outcome with certainty for {share:.0%} of the cohort, so "
     "the interval is too narrow. Drop or coarsen the covariate that decides it, or merge levels or "
     "strata.",
@@ -168,15 +165,11 @@ OF_ESTIMATES: Catalogue = {
     "coarse_times": "Many of those at risk have their event at one time, so the risk of the {arm} "
     "comes out too low by about {gap:.3f}. Give finer times or fewer strata, or weight for "
     "censoring instead.",
-    "hazards_misfit": "The confounder's changing hazard ratio biases the risks. By {time:g} their "
-    "difference is {whole:.3f}, but {own:.3f} from the follow-up until then alone. Use an earlier "
-    "horizon, or weight for censoring instead.",
     "not_proportional.treatment": "The treatment's hazard ratio changes with time: it is "
     "{early:.2f} up to {time:g}, and {overall:.2f} over all. Read it as an average. The risks do "
     "not rest on it.",
     "not_proportional.confounder": "The confounder's hazard ratio changes with time: it is "
-    "{early:.2f} up to {time:g}, and {overall:.2f} over all. Read it as an average. The risks take "
-    "it to be constant, which can bias the curve and the risk difference.",
+    "{early:.2f} up to {time:g}, and {overall:.2f} over all. Read it as an average.",
     "extreme_weights": "One person weighs {most:,.0f} times as much as is usual in their group, so "
     "a few may decide the estimate. {horizon:unless Check the weights, or cap them.}"
     "{horizon:if Try a horizon of about {horizon:.2g}, or adjust for fewer columns.}",
@@ -202,10 +195,6 @@ OF_ESTIMATES: Catalogue = {
     "poor_overlap": "{share:.0%} of the cohort has a chance under {least:.1%} of being in one of "
     "the arms. For them the effect rests on the model, with few like them to compare. The effect "
     "on the treated may be the better question.",
-    "proxy_confounds": (
-        _PROXIES + "belongs in adjust_column. One measured later does not.",
-        _PROXIES + "should be adjusted for. One measured later should not.",
-    ),
     "not_a_risk": (
         "The outcome is a quantity, so risks, their ratios and the E-value are null. The effects "
         "are differences of means, in the outcome's own unit.",

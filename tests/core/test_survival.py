@@ -1,6 +1,7 @@
 """Cox models, curves and cumulative incidences against statsmodels, and against refitting."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,24 @@ def test_the_curve_standardises_a_cox_model_with_a_baseline_for_each_arm():
     assert (times[-1], found.curve[-1].ate) == (1, found.effects.ate)
 
 
+def test_by_period_the_cumulative_hazard_adds_up_a_cox_model_for_each_period():
+    cohort = cohort_of("crossing", 1000)
+    follow_up = cohort.people.outcome.follow_up
+    events = follow_up.time[follow_up.cause == 1]
+    cuts = np.quantile(events, np.arange(1, (periods := len(events) // 100)) / periods)
+    assert follow_up.cuts() == pytest.approx(cuts)
+    outcome = Survival(follow_up, follow_up.cuts())
+    found, rows, _ = everyone_tested(
+        replace(cohort, people=replace(cohort.people, outcome=outcome))
+    )
+    times, total = [each.time for each in found.curve], 0
+    for start, end in pairwise([0, *cuts, 1]):
+        within = (follow_up.time > start) & (follow_up.time <= end)
+        total += hazards(rows, replace(follow_up, cause=follow_up.cause * within), 1, 1, times)
+    expected = (1 - np.exp(-total)).mean(axis=1)
+    assert [each.risk_treated.estimate for each in found.curve] == pytest.approx(expected, abs=1e-5)
+
+
 def test_with_a_competing_event_the_risk_is_the_cumulative_incidence():
     found, rows, follow_up = everyone_tested(cohort_of("competing"))
     own, other = (hazards(rows, follow_up, cause, 0, np.arange(51) / 50) for cause in (1, 2))
@@ -74,14 +93,17 @@ def test_with_a_competing_event_the_risk_is_the_cumulative_incidence():
 
 
 @pytest.mark.parametrize("times", ["random", "competing"])
-def test_influence_values_are_the_derivatives_in_each_persons_weight(times):
-    cohort = cohort_of(times, size=300, sites=2)
+@pytest.mark.parametrize("cuts", [(), (0.4,)])
+def test_influence_values_are_the_derivatives_in_each_persons_weight(times, cuts):
+    cohort = cohort_of(times, size=600, sites=2)
+    outcome = replace(cohort.people.outcome, cuts=cuts)
+    cohort = replace(cohort, people=replace(cohort.people, outcome=outcome))
     full = cohort.full_data()
-    for person in range(0, 300, 37):
-        weight = np.where(np.arange(300) == person, 1.01, 1)
+    for person in range(0, 600, 73):
+        weight = np.where(np.arange(600) == person, 1.001, 1)
         moved = FullData(replace(cohort.people, weight=weight), full.z)
         for figure in (lambda f: f.effect("regression"), lambda f: f.risk_at(1)):
-            expected = (figure(moved).value - figure(full).value) / 0.01
+            expected = (figure(moved).value - figure(full).value) / 0.001
             found = full.z.mass[:, person] @ figure(full).influence[:, person]
             assert found == pytest.approx(expected, rel=0.02, abs=1e-5)
 

@@ -25,7 +25,7 @@ def cohort_of(seed=0, **options):
 def fit(cohort, tested, probability):
     who, design = np.flatnonzero(tested), Lab(cohort, np.random.default_rng(0)).design
     results = Results(who, cohort.z[..., who], np.ones(len(who), bool), probability)
-    return Fitted(Question(cohort.people, cohort.variable, design), results)
+    return Fitted.of(Question(cohort.people, cohort.variable, design), results)
 
 
 @pytest.fixture(scope="module")

@@ -33,6 +33,12 @@ FRAMES = {"second_case_by_amendment": ["people", "chances"], WRONG: ["tied", "ro
 
 # A ridge shrank this spline, and it went on as a cubic past its last knot.
 TOLERANCES = {"measure_as_spline": 0.05}
+# What now differs on purpose. A forecast allows for failed tests, and two studies fail a check.
+REVISED = {
+    "continuous_with_weights": ["budget_needed", "more_needed", "next_wave"],
+    "competing_events": ["warnings"],
+    "amended_under_adaptive_waves": ["warnings", "status"],
+}
 
 
 @cache
@@ -130,8 +136,9 @@ class Released(Study):
         """A warning or a piece of advice keeps its code, and its words may improve."""
         for part, then in answers.items():
             now = self.read(part)
+            ignored = ["message", *REVISED.get(self.details["name"], ())]
             tolerance = TOLERANCES.get(self.details["name"], 1e-6)
-            assert_same({part: parsed(part, then)}, {part: now}, ["message"], tolerance)
+            assert_same({part: parsed(part, then)}, {part: now}, ignored, tolerance)
             if not original or part not in original:
                 continue
             if self.then["next"]["estimate"]["adjustment"] is None:

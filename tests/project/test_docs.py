@@ -7,7 +7,7 @@ from statistics import fmean
 
 import pytest
 
-from service.wording import warnings
+from service.wording import checks, warnings
 from tests.support import ROOT, ok, serving
 
 PAGES = [ROOT / "README.md", ROOT / "client/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -69,7 +69,8 @@ def test_every_warning_code_is_documented():
     )
     documented = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", section, re.M)))
     catalogue = {**warnings.OF_ESTIMATES, **warnings.OF_PLANS, **warnings.OF_INPUT}
-    assert {key.partition(".")[0] for key in catalogue} - {"part"} == set(documented)
+    catalogue |= checks.OF_CHECKS
+    assert {key.partition(".")[0] for key in catalogue} - {"part", "figure"} == set(documented)
 
 
 def test_the_worked_study_prints_what_its_page_shows(stateless, tmp_path, monkeypatch, capsys):

@@ -21,7 +21,7 @@ TIME = {"time_column": "days", "horizon": 800, "outcome_column": "y"}
 ALWAYS = "cohort measured waves rule no_adjustment_for_looks newcombe assumes software"
 USUAL = "owsp drawn rule_unmet aim_ate e_value"
 COUNTS = f"{USUAL} standardised mover"
-PEOPLE = f"{USUAL} logistic g_computation imputed augmented student"
+PEOPLE = f"{USUAL} logistic g_computation imputed augmented checked student"
 COX = f"{PEOPLE} -logistic horizon follow_up cox hazard_ratio missing_covariates"
 # The roster's options, the study's fields, its sentences (less those after a minus), and a phrase.
 KINDS = {
@@ -67,7 +67,12 @@ KINDS = {
         "at level 2 against 0",
     ),
     "survival": (TIME | AGE | {"outcome_type": "survival"}, {}, COX, "by time 800 (days)"),
-    "competing": (COMPETING, {}, f"{COX} competing cause_specific", "ratio is cause-specific"),
+    "competing": (
+        COMPETING,
+        {"hazards": "by_period"},
+        f"{COX} competing cause_specific by_period",
+        "ratio is cause-specific",
+    ),
     "measure": (
         {},
         {

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
-from tests.migrations.test_releases import differences
 from tests.people import cohort, everyone_tested, run_wave, study_of
 from tests.support import codes, ok
 
@@ -96,12 +95,10 @@ def answer(api, rows, kind, time=1):
 )
 def test_no_answer_depends_on_a_columns_unit_or_origin(stateless, kind, units, origins):
     names = "dose", "age", "ferritin", "reading", "level", "days", "weight"
-    moved = {
-        n: (ROWS[n] + at) * by for n, by, at in zip(names, units, [*origins, 0, 0], strict=True)
-    }
+    moved = (ROWS[list(names)] + np.r_[origins, 0, 0]) * units
     before, figures = answer(stateless, ROWS, kind)
     after, found = answer(stateless, ROWS.assign(**moved), kind, units[5])
     unit = units[0] if kind == "continuous" else 1
     assert np.divide(found, unit) == pytest.approx(figures, rel=1e-5)
     assert (after["status"], codes(after)) == (before["status"], codes(before))
-    assert not list(differences(before["progress"], after["progress"], ["message"]))
+    assert after["progress"] == before["progress"]

@@ -129,7 +129,7 @@ def numbered(columns: Floats, adjusted: int) -> Columns:
 
 
 def outcome_model(cell: np.ndarray, follow_up: FollowUp | None = None) -> OutcomeModel:
-    return Survival(follow_up) if follow_up else Binary.read(cell, {}, None)
+    return Survival(follow_up) if follow_up else Binary.read(cell, {}, None, "proportional")
 
 
 def counted(cell: np.ndarray, weight: Floats, prevalence: float | None = None) -> tables.Cohort:

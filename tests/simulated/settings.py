@@ -61,7 +61,9 @@ class Setting(Truth):
         outcome = outcome_model(cell[order], follow_up and follow_up.of(order))
         people = assemble(cell[order], numbered(columns, len(adjusted)), outcome, counts)
         fails = self._lost(site[order], rng) & (self.history == "failures by site")
-        variable = levels(LEVELS[self.shape]) if self.shape in LEVELS else Measure(self.spline)
+        variable = (
+            levels(LEVELS[self.shape]) if self.shape in LEVELS else Measure(1 + 2 * self.spline)
+        )
         return Cohort(people, z[..., order], self.panel or variable, fails, counts), site[order]
 
     def _lost(self, site: Ints, rng: np.random.Generator) -> Bools:

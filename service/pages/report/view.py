@@ -16,7 +16,7 @@ from service.pages.report import characteristics, figures, flow, headline, metho
 from service.pages.uploads import analyses
 from service.storage import samples, versions, waves, withdrawals
 from service.storage.tables import now
-from service.studies import analysts, history, protocol
+from service.studies import analysts, history, lifecycle, protocol
 from service.studies.analysts.common import Snapshot
 from service.studies.schemas import EstimateQuery
 from service.studies.study import Study, load
@@ -29,6 +29,7 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
     with context.database.read() as tx:
         study = load(tx, study_id)
         basics = _basics(study) | {"as_of": freshness.as_of(tx, context.caller, study_id)}
+        basics["proxies"] = lifecycle.proxies_of(tx, study)
         if not study.spec.has_cohort:
             return {**basics, "estimate": None, "standing": None, "waves": [], "still_out": {}}
         moment = Snapshot.of(context.database, tx, study)

@@ -165,7 +165,8 @@ class FurtherQuestion(OwnQuestion):
             guess=None,
             proxy=None,
         )
-        return Modelled.of(roster, self.stored.info.outcome, design.cohort), design
+        about = self.stored.info.outcome, self.study.spec.hazards
+        return Modelled.of(roster, *about, design.cohort), design
 
     def roster(self) -> Roster:
         """People who were sampled by the study's outcome keep the weight that undoes that."""

@@ -13,6 +13,7 @@ from core import outcomes
 from core.cohort.columns import model_columns
 from core.cohort.people import People, assemble
 from core.cohort.roster import Roster
+from core.design import Hazards
 from core.notices import Notice
 from core.sampling.record import Record, Wave
 from core.sampling.sample import Sample
@@ -35,14 +36,19 @@ class Modelled(NamedTuple):
 
     @classmethod
     def of(
-        cls, roster: Roster, about: Outcome | None, cohort: Cohort, entry: Ints | None = None
+        cls,
+        roster: Roster,
+        about: Outcome | None,
+        hazards: Hazards,
+        cohort: Cohort,
+        entry: Ints | None = None,
     ) -> Self:
         cell, extras, kind = roster.cell.astype(np.int64), roster.extras, about or Outcome()
         columns, doubts = model_columns(roster.covariates, cell), list[Notice]()
         if about:
             doubts += weight_notices(roster, about.horizon)
             doubts += about.doubts_from_weights(roster, columns)
-        outcome = outcomes.KINDS[kind.type].read(cell, extras, kind.horizon)
+        outcome = outcomes.KINDS[kind.type].read(cell, extras, kind.horizon, hazards)
         weights = roster.weight, extras.get("censoring")
         del roster  # its covariates are as large as the columns
         return cls(assemble(cell, columns, outcome, cohort, *weights, entry), doubts)
@@ -99,7 +105,11 @@ class Records:
         study, size = self.now.study, len(self.index)
         entry = self._record(None).entry() if self.superseded else None
         return Modelled.of(
-            self.roster.unpacked(size, self.members), study.outcome, study.design.cohort, entry
+            self.roster.unpacked(size, self.members),
+            study.outcome,
+            study.spec.hazards,
+            study.design.cohort,
+            entry,
         )
 
     def until(self, batch: int | None) -> list[ledger.Entry]:

@@ -56,12 +56,14 @@ class MeasureAssay(Assay):
 
     def size(self, people: int) -> ModelSize:
         """Any measure may be fitted with a spline: by a change of settings, or to check it."""
-        return ModelSize(6, 2, 10)
+        df = max(self._measure.df, core_measure.SPLINE_DF)
+        values = core_measure.Measure(df).points + 1
+        return ModelSize(values, max(self._measure.df - 1, 2), values * (df + 2) // 3)
 
     def modelled(self, results: Sequence[Reading]) -> tuple[TestedVariable, Floats]:
         measure = self._suited(results)
         z = np.array([measure.modelled(str(each.measure)) for each in results], dtype=np.float64)
-        return core_measure.Measure(measure.spline, measure.modelled_contrast), z
+        return core_measure.Measure(measure.df, measure.modelled_contrast, measure.log), z
 
     def described(self, results: Sequence[Reading]) -> list[Covariate]:
         measure = self._measure.model_copy(update={"log": False, "contrast": None})

@@ -95,6 +95,7 @@ def _effects(facts: Facts) -> Said:
     if facts.by_person:
         yield from _models(facts)
         yield from _second_phase(facts)
+        yield "checked", {}
         if smoothed:
             yield "smoothed_correction", {}
     else:
@@ -122,6 +123,8 @@ def _models(facts: Facts) -> Said:
     spec, adjusted = facts.study.spec, facts.columns("adjust")
     model = "cox" if facts.followed else "linear" if facts.study.continuous else "logistic"
     yield model, {"terms": phrases.outcome_terms(facts)}
+    if facts.followed and spec.hazards == "by_period":
+        yield "by_period", {}
     if facts.stratified:
         shared = ["covariates"] * bool(adjusted) + ["additive markers"] * bool(spec.panel)
         values = {"shared": " and the ".join(shared)}
@@ -161,12 +164,13 @@ def assumptions(facts: Facts) -> Said:
         sample = "with the weights given"
     censored = facts.followed.censored if facts.followed else outcome and outcome.censored
     randomised = study.row.has_roster and not facts.undrawn
+    by_period = " and period" * (study.spec.hazards == "by_period")
     applies = {
         "no unmeasured confounding": True,
         "positivity": True,
         "consistency": True,
         "correctly specified models": facts.by_person,
-        "proportional hazards within each arm": facts.followed,
+        f"proportional hazards within each arm{by_period}": facts.followed,
         "independent censoring given the modelled variables": censored,
         f"that the cohort is a random sample {sample}": facts.flow.in_cohort is not None,
         "that the tested are like a random sample within each group": facts.some_untested

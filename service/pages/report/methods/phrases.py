@@ -6,8 +6,8 @@ from typing import Any
 from service.pages.parts import wording
 from service.pages.report.methods.facts import Facts
 
-SPLINE = " (a natural cubic spline with 3 degrees of freedom)"
-_KINDS = {"number": "", "spline": SPLINE, "category": " (categorical)"}
+SPLINE = " (a natural cubic spline with {} degrees of freedom)"
+_KINDS = {"number": "", "spline": SPLINE.format(3), "category": " (categorical)"}
 
 
 def columns(chosen: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -66,7 +66,8 @@ def outcome_terms(facts: Facts) -> str:
     else:
         z = "the confounder"
         if measure := spec.measure:
-            z = "the logarithm of " * measure.log + measure.name + SPLINE * measure.spline
+            z = "the logarithm of " * measure.log + measure.name
+            z += SPLINE.format(measure.df) * measure.spline
         terms += [z, "its interaction with treatment"]
     adjusted = columns(facts.columns("adjust"))
     return wording.series(terms) + (

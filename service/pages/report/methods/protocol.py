@@ -7,7 +7,7 @@ from service.pages.parts import wording
 from service.pages.report.methods import phrases
 from service.studies.outcome import Outcome
 from service.studies.protocol import ProtocolAmendment, StudyProtocol
-from service.wording.terms import ENGINES, POLICIES
+from service.wording.terms import ENGINES, HAZARDS, POLICIES
 
 _ESTIMANDS = {
     "ate": "Average treatment effect",
@@ -35,6 +35,8 @@ def _outcome(outcome: Mapping[str, Any]) -> str:
 
 def _measure(measure: Mapping[str, Any]) -> str:
     shape = ("Spline" if measure["spline"] else "Linear") + " in its logarithm" * measure["log"]
+    if measure["spline"] and (df := measure.get("spline_df")):
+        shape += f" with {df} degrees of freedom"
     values = " and ".join(f"{each:g}" for each in measure["contrast"] or ())
     return f"{shape}, compared at {values}" if values else shape
 
@@ -60,15 +62,17 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
         {"regression": "Standardisation", "doubly_robust": "Doubly robust"}.__getitem__,
     ),
     "engine": ("Analysis", ENGINES.__getitem__),
+    "hazards": ("Hazard ratios", HAZARDS.__getitem__),
     "measure": ("Model of the measure", _measure),
     "stratified": ("Covariate strata", lambda _: "Yes"),
     "covariates": ("Covariates", _columns),
     "proxies": ("Proxies", _columns),
+    "post_treatment_proxies": ("Proxies measured after treatment", ", ".join),
     "weight_column": ("Sampling weight", str),
 }
 _SHOWN_IF_SET = {"focus", "measure", "stratified", "proxies", "weight_column", "min_per_group"}
-_SHOWN_IF_SET |= {"engine"}
-_UNSET: tuple[object, ...] = None, 0, [], "auto"
+_SHOWN_IF_SET |= {"engine", "hazards", "post_treatment_proxies"}
+_UNSET: tuple[object, ...] = None, 0, [], "auto", "proportional"
 
 
 def shown(protocol: StudyProtocol) -> dict[str, Any]:

@@ -10,6 +10,8 @@ REFERENCES = {
     "Gan et al. 2021": "Gan K, Li AA, Lipton ZC, Tayur S (2021). Causal inference with selectively "
     "deconfounded data. International Conference on Artificial Intelligence and Statistics "
     "(AISTATS).",
+    "Hausman 1978": "Hausman JA (1978). Specification tests in econometrics. Econometrica 46, "
+    "1251–1271.",
     "Horvitz and Thompson 1952": "Horvitz DG, Thompson DJ (1952). A generalization of sampling "
     "without replacement from a finite universe. Journal of the American Statistical Association "
     "47, 663–685.",

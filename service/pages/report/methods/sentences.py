@@ -78,6 +78,10 @@ SENTENCES = {
     "linear": "The outcome was modelled by linear regression on {terms}.",
     "cox": "The hazard was modelled by Cox regression (Cox 1972), with a baseline hazard for each "
     "arm and Breslow's method for ties, on {terms}.",
+    "by_period": "Follow-up was split at quantiles of the event times into periods (one for each "
+    "100 events, from two to four), each with coefficients of its own.",
+    "checked": "The model's assumptions were checked by score tests, and by comparing the "
+    "estimates with those of looser models (Hausman 1978).",
     "cause_specific": "The competing event had a cause-specific Cox model of the same form, and "
     "risks are cumulative incidences.",
     "per_stratum": "All terms but the {shared} were fitted separately in each stratum.",
