@@ -1,5 +1,6 @@
 """What a study has chosen, and how far its testing has got."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -68,7 +69,8 @@ class Design:
 class Tests:
     """Results by level and, by group, tests at the lab, failed tests, and people left to test.
 
-    `undrawn` are those of the results that are for a roster's people whom no wave drew.
+    `undrawn` are those of the results that are for a roster's people whom no wave drew. `lost`
+    are the samples that proved unavailable when they were drawn.
     """
 
     revealed: Floats
@@ -76,6 +78,7 @@ class Tests:
     failed: Floats
     room: Floats
     undrawn: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))
+    lost: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     @classmethod
     def of(cls, design: Design, revealed: Floats | None = None) -> Self:
@@ -101,10 +104,29 @@ class Tests:
     @property
     def obtainable(self) -> Floats:
         """The results each group would have with everyone tested who can be."""
-        return self.committed + self.room
+        return self.committed + self.without_losses.room
+
+    @property
+    def tried(self) -> Floats:
+        """The people who were drawn, whatever came of it."""
+        return np.asarray(self.drawn.sum(axis=-1) + self.failed + self.at_lab + self.lost)
+
+    @property
+    def without_losses(self) -> Self:
+        """With room only for those who will give a result, if losses go on as they have."""
+        if not (self.lost.any() or self.failed.any()):
+            return self
+        lost, tried = self.lost.sum(axis=0), self.tried.sum(axis=0)
+        available = 1 - (lost + POOLED * lost.sum() / tried.sum()) / (tried + POOLED)
+        room = np.ceil(self.room * available * self.usable)
+        return replace(self, room=room, failed=0 * self.failed, lost=0 * self.lost)
 
     @property
     def usable(self) -> float:
         """The share of tests that gave a result. Further ones are taken to fail as often."""
         results = float(self.revealed.sum())
         return results / (results + float(self.failed.sum())) if results else 1.0
+
+    def to_order(self, results: int) -> int:
+        """The tests that give so many further results, as far as there are people for them."""
+        return int(min(math.ceil(results / self.usable), self.room.sum()))

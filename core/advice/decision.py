@@ -8,6 +8,9 @@ Advice = Literal[
     "go_on", "accuracy_reached", "raise_budget", "cohort_too_small", "further_analysis"
 ]
 
+# Of the interval's width. A convention.
+LITTLE = 0.05
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -15,6 +18,7 @@ class Outlook:
 
     `more` is the tests, beyond those at the lab, that give the chance `assurance`; None if testing
     all the `room` does not. Where `more` fits the budget, `with_left` is only a lower bound.
+    Testing all of the room would make the interval `narrower` by that share, once results can tell.
     """
 
     more: int | None
@@ -22,6 +26,11 @@ class Outlook:
     with_everyone: float
     room: int
     hopeless: bool
+    narrower: float | None = None
+
+    @property
+    def buys_little(self) -> bool:
+        return self.narrower is not None and self.narrower < LITTLE
 
 
 @dataclass(frozen=True)
@@ -44,9 +53,12 @@ class Position:
 
 class Case(Enum):
     REACHED = auto()
+    REACHED_PROVISIONALLY = auto()
     NO_OVERLAP = auto()
     NO_SAMPLES = auto()
     HOPELESS = auto()
+    EXHAUSTED = auto()
+    UNLIKELY = auto()
     FIRST_WAVE = auto()
     AT_LAB = auto()
     COVERED = auto()
@@ -65,9 +77,12 @@ class Case(Enum):
 ADVICE: dict[Case, Advice] = {
     **dict.fromkeys(Case, "go_on"),
     Case.REACHED: "accuracy_reached",
+    Case.REACHED_PROVISIONALLY: "accuracy_reached",
     Case.NO_OVERLAP: "cohort_too_small",
     Case.NO_SAMPLES: "cohort_too_small",
     Case.HOPELESS: "cohort_too_small",
+    Case.EXHAUSTED: "cohort_too_small",
+    Case.UNLIKELY: "cohort_too_small",
     Case.SHORT: "raise_budget",
     Case.LAST_CHANCE: "raise_budget",
     Case.UNDRAWN_SHORT: "raise_budget",
@@ -88,9 +103,25 @@ def decide(position: Position, outlook: Outlook, assurance: float) -> tuple[Case
     if outlook.hopeless or not (outlook.room or at_lab):
         return Case.HOPELESS, None
     if more is None:
-        return (Case.DOUBTFUL, None) if left or at_lab else (Case.LAST_CHANCE, outlook.room)
+        return _unassured(position, outlook, 1 - assurance)
     if more <= left:
         return Case.COVERED if more else Case.AT_LAB, more
     if (left or at_lab) and outlook.with_left >= 1 - assurance:
         return Case.WORTH_TRYING, left
     return Case.SHORT, more
+
+
+def _unassured(
+    position: Position, outlook: Outlook, worth_trying: float
+) -> tuple[Case, int | None]:
+    """No number of tests is sure enough. Once results can tell, the budget is kept unless it has a
+    probability `worth_trying` of reaching the target."""
+    if position.at_lab or (position.left and outlook.narrower is None):
+        return Case.DOUBTFUL, None
+    if outlook.buys_little:
+        return Case.EXHAUSTED, None
+    if outlook.narrower is not None and outlook.with_everyone < worth_trying:
+        return Case.UNLIKELY, None
+    if position.left and outlook.with_left >= worth_trying:
+        return Case.DOUBTFUL, None
+    return Case.LAST_CHANCE, outlook.room

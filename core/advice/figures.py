@@ -24,12 +24,9 @@ class Progress:
 
 
 def reached(position: Position, target: Target, provisional: bool) -> Progress:
-    facts: dict[str, Fact] = {
-        "target": target,
-        "left": position.left or None,
-        "provisional": provisional,
-    }
-    return _progress(position, Case.REACHED, position.used, 0, facts)
+    case = Case.REACHED_PROVISIONALLY if provisional else Case.REACHED
+    facts: dict[str, Fact] = {"target": target, "left": position.left or None}
+    return _progress(position, case, position.used, 0, facts)
 
 
 def blocked(position: Position, case: Case, target: Target) -> Progress:
@@ -71,7 +68,8 @@ def ongoing(
 ) -> Progress:
     case, more = decide(position, outlook, assurance)
     needed = None if outlook.more is None else position.used + outlook.more
-    plan = Notice("plan.budget", target=target, needed=needed, assurance=assurance)
+    little = outlook.narrower if outlook.buys_little else None
+    plan = Notice("plan.budget", target=target, needed=needed, assurance=assurance, little=little)
     if needed is None:
         plan = Notice("plan.unlikely", target=target, with_everyone=outlook.with_everyone)
     facts: dict[str, Fact] = {
@@ -83,6 +81,7 @@ def ongoing(
         "pilot": min(pilot, position.left),
         "with_left": outlook.with_left,
         "with_everyone": outlook.with_everyone,
+        "narrower": outlook.narrower,
     }
     # Looking after each quarter of the budget lets a study stop early, and adaptive waves learn.
     usual = pilot if case == Case.FIRST_WAVE else max(pilot, (needed or 0) // 4)

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.advice import rule, undrawn
 from core.advice.decision import Outlook
+from core.advice.targets import Target
 from core.design import Design, Tests
 from core.diagnostics.positivity import FEW_RESULTS, find_gap, gap_share
 from core.diagnostics.results import thinly_tested
@@ -155,8 +156,9 @@ def _simulate(design: Design, tests: Tests, left: int) -> Outlook:
     # Once every group has a result, the results decide, not the guess.
     design = replace(design, guess=None) if under_way else design
     studies, goal = SimulatedStudies(design, tests, RUNS), design.aim.goal
+    room = tests.to_order(studies.room)
     if under_way and meets_target(design, tests.revealed, tests):
-        return Outlook(0, 1.0, 1.0, studies.room, hopeless=False)
+        return Outlook(0, 1.0, 1.0, room, hopeless=False)
 
     @cache
     def accuracies(size: int) -> Floats:
@@ -171,7 +173,7 @@ def _simulate(design: Design, tests: Tests, left: int) -> Outlook:
 
     more = studies.ladder(assured).needed(goal)
     if more is not None:
-        more = min(int(np.ceil(more / tests.usable)), studies.room)
+        more = tests.to_order(more)
     with_left = design.assurance
     if more is None or more > left:
         with_left = float((accuracies(min(int(left * tests.usable), studies.room)) <= goal).mean())
@@ -179,7 +181,15 @@ def _simulate(design: Design, tests: Tests, left: int) -> Outlook:
     hopeless = rule.is_hopeless(
         design.aim, with_everyone, _is_known(design, tests), partial(_without_z, design, tests)
     )
-    return Outlook(more, with_left, with_everyone, studies.room, hopeless)
+    known = under_way and _is_known(design, tests)
+    narrower = _narrower(design, tests) if known else None
+    return Outlook(more, with_left, with_everyone, room, hopeless, narrower)
+
+
+def _narrower(design: Design, tests: Tests) -> float | None:
+    relative = replace(design, target=Target("full_cohort", 1.0))
+    times = float(accuracy_shown(relative, tests.revealed, tests.obtainable))
+    return max(1 - 1 / times, 0.0) if 0 < times < np.inf and not design.cohort.unlimited else None
 
 
 def _is_known(design: Design, tests: Tests) -> bool:

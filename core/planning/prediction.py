@@ -39,7 +39,9 @@ class Predictor:
         if design.guess is not None:
             # Earlier results are drawn afresh: beside a guess taken as true, their error would be
             # known, and results that happen to match it would promise any accuracy for nothing.
-            tests = replace(tests, revealed=0 * tests.revealed, at_lab=tests.committed)
+            tests = replace(
+                tests.without_losses, revealed=0 * tests.revealed, at_lab=tests.committed
+            )
         self.design, self.target = design, design.aim
         runs = min(max(RUNS, round(200 / design.delta)), 5 * RUNS)
         self.studies = SimulatedStudies(design, tests, runs)

@@ -57,10 +57,10 @@ class SimulatedStudies:
         guess, cells = design.guess, tests.revealed.size
         order = canonical_order(tests.revealed, *([] if guess is None else [guess]))
         self.design = replace(design, guess=None if guess is None else guess[..., order])
-        self.tests = replace(tests, revealed=tests.revealed[..., order])
+        self.tests = replace(tests.without_losses, revealed=tests.revealed[..., order])
         few = min(max(4 * MOST_WORK // cells, FEWEST_RUNS), FEW_RUNS)
         self.runs = max(min(runs, MOST_WORK // cells), few)
-        self.room = int(min(tests.room.sum(), MOST_TESTS))
+        self.room = int(min(self.tests.room.sum(), MOST_TESTS))
         rng = np.random.default_rng(SEED)
         self.truths = draw_tables(self.design, self.tests.revealed, self.runs, rng)
 

@@ -41,7 +41,8 @@ class Sample:
 
     `draw_probability` is that of being drawn and not cancelled, whatever became of the test.
     `as_random` marks the groups whose undrawn results are taken as a random sample, and `late`
-    those who joined after the first wave.
+    those who joined after the first wave. Since then, a share `lost_elsewhere` of the undrawn has
+    become unavailable.
     """
 
     state: State
@@ -50,6 +51,7 @@ class Sample:
     draw_probability: Floats
     as_random: Bools
     late: Bools
+    lost_elsewhere: float
 
     @classmethod
     def of(cls, cohort: People, record: Record, who: Ints, z: Floats, drawn: Bools) -> Self:
@@ -57,14 +59,19 @@ class Sample:
         # In the people's own order, so that the order of reporting changes nothing.
         order = np.argsort(who)
         who, z, drawn = who[order], z[..., order], drawn[order]
-        found = inclusion.replay(cohort, record, who)
+        found, now = inclusion.replay(cohort, record, who), record.now()
+        marked = np.zeros(len(cohort), dtype=np.bool_)
+        for event in (each for each in record.events if each.after_wave):
+            marked[event.who] |= event.kind == "unavailable"
+        undrawn = (marked & now.unavailable)[now.wave == 0]
         return cls(
-            record.now(),
+            now,
             Results(who, z, drawn, inclusion.with_undrawn(cohort, found.result, who, drawn)),
             found,
             inclusion.with_undrawn(cohort, found.held, who, drawn),
             inclusion.taken_as_random(cohort, who, drawn)[cohort.group],
             record.entry() > 0,
+            undrawn.sum() / max(len(undrawn), 1),
         )
 
     def among(self, people: Ints) -> "Sample":
@@ -79,4 +86,5 @@ class Sample:
             self.draw_probability[people],
             self.as_random[people],
             self.late[people],
+            self.lost_elsewhere,
         )

@@ -71,9 +71,10 @@ class Forecaster:
         committed: Floats,
         fitted: Fitted | None,
     ) -> None:
-        self.design, self.tests, self.fitted = design, tests, fitted
+        self.design, self.fitted = design, fitted
+        self.so_far, self.tests = tests, tests.without_losses
         self.people, self.kept, self.counts = people.thinned(THINNED)
-        self.done, self.room = int(tests.committed.sum()), int(tests.room.sum())
+        self.done, self.room = int(tests.committed.sum()), int(self.tests.room.sum())
         # Of each cell, the share that is tested or at the lab, and that ever can be.
         sizes, cell = design.cohort.sizes.ravel(), self.people.cell
         self.most = ratio(tests.obtainable.ravel(), sizes)[cell]
@@ -96,7 +97,7 @@ class Forecaster:
         return Forecast(self._needed(errors), at_budget if math.isfinite(at_budget) else None)
 
     def outlook(self, left: int) -> Outlook:
-        design, tests = self.design, self.tests
+        design, tests = self.design, self.so_far
         guessed = self.fitted is None and design.guess is not None
         shown = self._shown_as_guessed() if guessed else self._shown_over_draws()
         shown[:, self._too_few()] = np.inf
@@ -104,13 +105,13 @@ class Forecaster:
         if more == 0 and not tests.at_lab.any():
             more = max(self.done // 16, 1)
         if more is not None:
-            more = min(math.ceil(more / tests.usable), self.room)
+            more = tests.to_order(min(more, self.room))
         probabilities = (shown <= design.aim.goal).mean(axis=0)
         with_left = float(np.interp(left * tests.usable, self.sizes, probabilities))
         known = design.guess is not None or self.done >= 4 * FEW_RESULTS
         with_everyone = float(probabilities[-1])
         hopeless = rule.is_hopeless(design.aim, with_everyone, known, self._accuracy_without_z)
-        return Outlook(more, with_left, with_everyone, self.room, hopeless)
+        return Outlook(more, with_left, with_everyone, tests.to_order(self.room), hopeless)
 
     def _shown_over_draws(self) -> Floats:
         """The accuracy that a study's interval shows, by equally likely case and size."""

@@ -75,7 +75,7 @@ class Prospects:
         return progress.own_allocation(self.design, self.tests, short, wave) is not None
 
     def outlook(self, left: int) -> Outlook:
-        outlook = self.forecaster.outlook(left)
+        outlook = replace(self.forecaster.outlook(left), narrower=self._narrower())
         if (why := self.why_no_figure) and outlook.more is not None:
             # The level must first turn up often enough, at the rate seen so far.
             seen = why.facts.get("results")
@@ -101,8 +101,19 @@ class Prospects:
         fitted = None if unseen else analysis.fitted
         return Forecaster(self.design, self.tests, analysis.people, committed, fitted)
 
+    def _narrower(self) -> float | None:
+        effect = self.found.aimed_at(self.design.estimand, self.design.aim.kind == "ratio")
+        if effect is None or self.tests.revealed.sum() < USUAL_PILOT:
+            return None
+        now, final = self._widths
+        return max(1 - final / now, 0.0) if now else None
+
     def _final_width(self) -> float:
-        """The interval's width once everyone who can be is tested."""
+        return self._widths[1]
+
+    @cached_property
+    def _widths(self) -> tuple[float, float]:
+        """The interval's now, and once everyone who can be is tested."""
         fitted = self.analysis.fitted
         assert fitted is not None
         effect = fitted.full.aimed_at(self.design)
@@ -111,4 +122,4 @@ class Prospects:
         odds = ratio(self.design.cohort.sizes, self.tests.obtainable, 1.0).ravel() - 1
         share = float(ratio(variance @ odds[fitted.people.cell], variance @ fitted.odds))
         final = replace(now, untested=min(share, 1) * now.untested)
-        return 2 * final.half_width(self.design.delta)
+        return 2 * now.half_width(self.design.delta), 2 * final.half_width(self.design.delta)

@@ -11,13 +11,20 @@ ADVICE: dict[str, str | tuple[str, str]] = {
     "target.full_cohort": "an interval at most {factor:g} times as wide as with every available "
     "sample tested",
     "advice.reached": "The study has reached {target}. {left:if Stop, and keep the {left:#test} "
-    "left.}{left:unless No more tests are needed.}"
-    "{provisional:if  The estimate is still provisional: read the warnings first.}",
+    "left.}{left:unless No more tests are needed.}",
+    "advice.reached_provisionally": "The interval has reached {target}, but the estimate is "
+    "provisional. Deal with its warnings before you end the study, since that may widen the "
+    "interval.",
     "advice.no_overlap": "More tests cannot reach {target}: positivity fails.",
     "advice.no_samples": "There can be no estimate: a group has no result and nobody left to test. "
     "Make some of its samples available, or test its failed ones again.",
     "advice.hopeless": "More tests cannot reach {target}: this cohort holds too little "
     f"information. Enlarge it, {_EASIER}.",
+    "advice.exhausted": "More tests would buy almost nothing: testing everyone would narrow the "
+    "interval by about {narrower:.0%}, with a chance of {with_everyone:.0%} of reaching {target}. "
+    f"Stop here, and enlarge the cohort {_EASIER}.",
+    "advice.unlikely": f"{_UNLIKELY} Keep the tests that are left, and enlarge the cohort "
+    f"{_EASIER}.",
     "advice.first_wave": "{plan} Order a first wave of about {pilot:#test}, and look again.",
     "advice.at_lab": f"{{plan}} {_WAIT}",
     "advice.covered": "{plan} Go on: that is {more:,} more.",
@@ -37,7 +44,8 @@ ADVICE: dict[str, str | tuple[str, str]] = {
     "advice.further_analysis": "This analysis is further to the study's own question, which alone "
     "decides the waves and when to stop.",
     "plan.budget": "A budget of {needed:#test} gives a chance of {assurance:.0%} of reaching "
-    "{target}.",
+    "{target}.{little:if  But more tests buy almost nothing: testing everyone would narrow the "
+    "interval by about {little:.0%}.}",
     "plan.unlikely": _UNLIKELY,
     "undrawn.why": "Do not stop yet: the estimate rests on results in {groups} that no wave drew, "
     "and people who were picked for a test may differ from the rest. "

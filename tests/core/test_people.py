@@ -149,7 +149,8 @@ def test_where_every_other_test_failed_a_forecast_asks_for_twice_as_many():
         Forecaster(lab.design, tests, people, committed, found.fitted).outlook(0).more
         for tests in (found.tests, replace(found.tests, failed=found.tests.committed))
     )
-    assert failing == 2 * sound > 0
+    assert failing == pytest.approx(2 * sound, rel=0.01)
+    assert sound > 100
 
 
 def test_equal_terms_give_students_t_with_as_many_degrees_of_freedom():
