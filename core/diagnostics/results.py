@@ -110,6 +110,12 @@ def _failures(called: Floats, failed: Floats) -> Iterator[Notice]:
     rate = failed.sum() / tried.sum()
     if rate >= COMMON_FAILURE_RATE:
         yield Notice("many_failures", rate=rate)
-    chi_square = ratio((failed - rate * tried) ** 2, tried * rate * (1 - rate)).sum()
-    if (freedom := (tried > 0).sum() - 1) and chdtrc(freedom, chi_square) < SIGNIFICANT:
+    if rates_differ(failed, tried):
         yield Notice("uneven_failures", **by_group(ratio(failed, tried)))
+
+
+def rates_differ(cases: Floats, people: Floats) -> bool:
+    """By Pearson's χ²."""
+    rate, freedom = ratio(cases.sum(), people.sum()), (people > 0).sum() - 1
+    chi_square = ratio((cases - rate * people) ** 2, people * rate * (1 - rate)).sum()
+    return bool(freedom > 0 and chdtrc(freedom, chi_square) < SIGNIFICANT)

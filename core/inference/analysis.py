@@ -11,6 +11,7 @@ from core.cells import tabulate
 from core.checks.assumptions import with_checks
 from core.checks.review import Review, review
 from core.design import Tests
+from core.diagnostics.flow import lost_on_drawing
 from core.diagnostics.results import doubts, empty_arm_notices
 from core.estimate import Estimate
 from core.inference.by_level import by_level
@@ -47,7 +48,10 @@ class Analysis:
         failed, undrawn = state.answered.copy(), table(~results.drawn)
         failed[results.who] = False
         at_lab, failures, room = map(people.by_cell, (state.at_lab, failed, state.free))
-        return Tests(table(results.drawn) + undrawn, at_lab, failures, room, undrawn)
+        drawn = state.wave > 0
+        unavailable = people.by_cell(drawn & state.unavailable & ~state.answered)
+        lost = lost_on_drawing(unavailable, people.by_cell(drawn), self.sample.lost_elsewhere)
+        return Tests(table(results.drawn) + undrawn, at_lab, failures, room, undrawn, lost)
 
     @cached_property
     def fitted(self) -> Fitted | None:

@@ -14,8 +14,8 @@ from service.pages.parts.forms import Form, nested, number
 from service.pages.uploads import analyses
 from service.results import from_json
 from service.results.schemas import Result, ResultQuery
-from service.rosters import withdrawing
-from service.rosters.schemas import WithdrawalRequest
+from service.rosters import availability, withdrawing
+from service.rosters.schemas import Availability, WithdrawalRequest
 from service.storage.ledger import Reading
 from service.studies import lifecycle
 from service.studies.assays.base import LevelValue
@@ -131,6 +131,14 @@ def enter_counts(context: Context, study_id: str, form: Form) -> None:
         raise InvalidInput.listing(faults, error.total) from None
 
 
+def mark_unavailable(context: Context, study_id: str, form: Form) -> None:
+    given = {
+        "sample_ids": form.several("sample_ids"),
+        "unavailable": form["unavailable"] != "false",
+    }
+    availability.mark(context, study_id, Availability.model_validate(given))
+
+
 def withdraw(context: Context, study_id: str, form: Form) -> None:
     given = {"sample_ids": form.several("sample_ids"), "reason": form["reason"]}
     withdrawing.withdraw(context, study_id, WithdrawalRequest.model_validate(given))
@@ -173,6 +181,7 @@ STEPS: dict[str, tuple[Step, tuple[Role, ...]]] = {
     "settings": (change, ADMINS),
     "archive": (change, ADMINS),
     "forget": (forget_call, ADMINS),
+    "unavailable": (mark_unavailable, ADMINS),
     "withdraw": (withdraw, ADMINS),
     "remove-analysis": (analyses.remove, ADMINS),
     "counts": (enter_counts, ADMINS),

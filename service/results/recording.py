@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sqlalchemy import Connection
 
+from core.diagnostics.flow import selected
 from core.notices import Listing, Notice
 from core.sampling.record import Status
 from core.tables import Floats
@@ -22,10 +23,10 @@ from service.storage import audit, file_rows, ledger, measures, samples, waves
 from service.storage.ledger import Entry
 from service.storage.samples import SampleRow
 from service.storage.tables import FAILED, now
+from service.studies import tally
 from service.studies.measure import limit_notices
 from service.studies.study import Study, load_open
 from service.studies.suspects import suspect_notices, suspects
-from service.studies.tally import selection_notice
 from service.wording.voices import Sentence, Text
 
 PREVIEWED = 1000
@@ -81,7 +82,7 @@ def record(
         study,
         Entry(number, last_batch + 1, now(), caller.name, batch.source),
         ledger.of_samples(tx, key, {report.sample_id for report in reports if report.sample_id}),
-        ledger.unnamed(tx, key) if takes_back else Counter(),
+        ledger.changes(ledger.unnamed(tx, key) if takes_back else ()),
         {report for report, mark in marks.items() if mark in seen},
         suspects(measure, values) if may_confirm else (),
     )
@@ -96,7 +97,10 @@ def record(
     ledger.apply(tallies, entries)
     if not study.row.has_roster:
         _require_room(tx, study, caller, tallies, entries, reports)
-        doubts += plausibility.against_orders(study, waves.totals(tx, key), entries, caller.blind)
+        orders = waves.totals(tx, key)
+        doubts += plausibility.against_orders(study, orders, entries, caller.blind)
+        if any(each.kind == "result" and not each.sample_id for each in entries):
+            doubts += tally.repeat_notices(tally.repeats(tx, key, tallies, orders, entries))
     skipped = _skipped(batch, caller)
     notices = [*batch.notices, *doubts, *_notices(tx, study, tallies, entries, skipped)]
     if reconciler.superseded:
@@ -190,7 +194,7 @@ def _require_room(
     crowded = (by_cell.sum(axis=-1) > sizes).nonzero()[0].tolist()
     if not crowded:
         return
-    unnamed = ledger.unnamed(tx, study.row.key)
+    unnamed = ledger.changes(ledger.unnamed(tx, study.row.key))
     unnamed.update(ledger.changes(entry for entry in entries if entry.sample_id is None))
     for cell in crowded:
         counts = by_cell[cell]
@@ -219,8 +223,9 @@ def _notices(
         spent -= int(stock[..., Status.KNOWN].sum())
     if entries and spent > study.spec.budget:
         notices.append(Notice("over_budget", results=spent, budget=study.spec.budget))
-    if undrawn := sum(entry.undrawn and entry.kind == "result" for entry in entries):
-        notices.append(selection_notice(undrawn))
+    if undrawn := Counter(each.cell for each in entries if each.undrawn and each.kind == "result"):
+        untested = study.design.cohort.sizes - tallies.sum(axis=-1)
+        notices += tally.doubts([], selected(study.by_cell(undrawn), untested))
     if reasons := [f"{each.count:,} ({each.reason})" for each in skipped]:
         notices.append(Notice("skipped", reasons="; ".join(reasons)))
     return notices

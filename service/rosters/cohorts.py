@@ -82,7 +82,10 @@ def put_roster(
         spec.labels,
         is_file,
         planned.contradictions(study, intake),
-        [*known_results.notices(study, known), *(amendment.notices if amendment else ())],
+        [
+            *known_results.notices(study, intake.parsed, known),
+            *(amendment.notices if amendment else ()),
+        ],
         dry_run=query.dry_run,
         unavailable=int(intake.parsed.unavailable.sum()),
         known_results=len(known),

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import tabulate
+from core.diagnostics.flow import selected
 from core.notices import Notice
 from service.access.roles import Caller
 from service.errors import InvalidInput
@@ -16,10 +19,10 @@ from service.storage import ledger, samples
 from service.storage.ledger import Reading
 from service.storage.measures import Measured
 from service.storage.tables import FAILED
+from service.studies import tally
 from service.studies.measure import limit_notices, style_of
 from service.studies.study import Study
 from service.studies.suspects import suspect_notices
-from service.studies.tally import selection_notice
 from service.wording.voices import Sentence
 
 
@@ -55,9 +58,11 @@ def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
     return reports
 
 
-def notices(study: Study, known: list[Report]) -> Iterator[Notice]:
-    if known:
-        yield selection_notice(len(known))
+def notices(study: Study, roster: ParsedRoster, known: list[Report]) -> Iterator[Notice]:
+    tested = tabulate(np.array([each.cell for each in known], np.int64), len(roster.strata))
+    yield from tally.doubts(
+        [], selected(tested, tabulate(roster.cells, len(roster.strata)) - tested)
+    )
     kept = {str(each.sample_id): each.reading.measure for each in known if each.reading}
     yield from limit_notices(kept.values())
     yield from suspect_notices(study.spec.measure, {i: Measured(z) for i, z in kept.items() if z})

@@ -161,10 +161,10 @@ def of_samples(tx: Connection, study: int, ids: Iterable[str]) -> defaultdict[st
     return found
 
 
-def unnamed(tx: Connection, study: int) -> Counter[tuple[int, int]]:
-    """The tallies of the results that came without a sample id."""
+def unnamed(tx: Connection, study: int) -> list[Entry]:
+    """The entries that came without a sample id, oldest first."""
     rows = tx.execute(_ENTRIES.where(ledger.c.sample_id.is_(None)), {"study": study})
-    return changes(_entries(tx, study, rows))
+    return sorted(_entries(tx, study, rows))
 
 
 def batches(tx: Connection, study: int, through: int) -> list[Entry]:

@@ -6,7 +6,7 @@ from itertools import count, groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from core.sampling.record import Event, Kind, State, Status
 from core.tables import Floats, Ints
@@ -69,6 +69,17 @@ def touched(tx: Connection, study: int, ids: Iterable[str] | None = None) -> lis
 def at_lab(tx: Connection, study: int, wave: int) -> list[SampleRow]:
     query = _TOUCHED.where(samples.c.state == Status.ORDERED.value, samples.c.wave == wave)
     return _with_cells(tx, study, tx.execute(query, {"study": study}).all())
+
+
+def lost(tx: Connection, study: int) -> tuple[list[SampleRow], int]:
+    """The unavailable whom a wave drew, and how many others were marked since the first wave."""
+    own, c = (samples.c.study == study, samples.c.state == Status.UNAVAILABLE.value), events_table.c
+    drawn = _TOUCHED.where(own[1], samples.c.wave.is_not(None))
+    late = select(c.sample_id).where(c.study == study, c.kind == "unavailable", c.after_wave > 0)
+    others = select(func.count()).where(
+        *own, samples.c.wave.is_(None), samples.c.sample_id.in_(late)
+    )
+    return _with_cells(tx, study, tx.execute(drawn, {"study": study}).all()), tx.scalar(others) or 0
 
 
 def next_free(tx: Connection, study: StudyRow, wanted: dict[int, int]) -> list[SampleRow]:

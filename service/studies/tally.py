@@ -1,18 +1,32 @@
 """Where a study's testing stands, from its tallies and orders. No row per person is read."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Connection
 
+from core.cells import group_of, stratum_of
 from core.design import Tests
-from core.diagnostics.flow import Flow, availability_notices, left_out_notices
+from core.diagnostics.flow import (
+    Departures,
+    Flow,
+    availability_notices,
+    departure_notices,
+    left_out_notices,
+    lost_on_drawing,
+    selected,
+)
+from core.diagnostics.repeats import repeated
 from core.notices import Notice
 from core.sampling.record import Status
 from core.tables import Cohort, Floats
 from service.storage import ledger, samples, versions, waves, withdrawals
+from service.storage.ledger import Entry
 from service.storage.tables import FAILED
+from service.storage.waves import Order
 from service.studies.roster import RosterInfo
 from service.studies.study import Study
 
@@ -25,14 +39,22 @@ class Totals:
     spent: int
     left: int
     unavailable: Floats
-    losses: list[Notice]  # doubts about who is in the cohort and can be tested
-    undrawn: int
-    withdrawn: int
-    withdrawn_outside: int  # of them, those who were not in the cohort
+    losses: list[Notice] = field(default_factory=list)  # doubts about who is in the cohort
+    undrawn: int = 0
+    selected: int = 0  # of them, those beside whom someone was not tested
+    withdrawn: int = 0
+    withdrawn_outside: int = 0  # of them, those who were not in the cohort
+    repeats: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))  # of `tests.revealed`
 
     @property
     def doubts(self) -> list[Notice]:
-        return doubts(self.losses, self.undrawn)
+        return [*doubts(self.losses, self.selected), *repeat_notices(self.repeats)]
+
+    @property
+    def once(self) -> Tests:
+        """Without the counts that were sent again, which must not end a study."""
+        tests, again = self.tests, self.repeats
+        return replace(tests, revealed=tests.revealed - again, room=tests.room + again.sum(axis=-1))
 
     @property
     def used(self) -> int:
@@ -46,47 +68,97 @@ class Totals:
 def read(tx: Connection, study: Study) -> Totals:
     key, strata = study.row.key, max(len(study.names.strata), 1)
     tallies = ledger.read_tallies(tx, key, strata, max(len(study.names.levels), 1))
-    revealed, failed = tallies[..., :FAILED], tallies[..., FAILED]
     orders = waves.totals(tx, key)
     at_lab = study.by_cell({order.cell: order.outstanding for order in orders})
-    spent, undrawn, unavailable = int(tallies.sum()), 0, np.zeros_like(at_lab)
-    losses: list[Notice] = []
-    by_level = np.zeros_like(revealed)
-    erased = withdrawals.listed(tx, key) if study.row.has_roster else []
+    capacity = study.design.cohort.capacity if study.spec.has_cohort else 0
+    room = np.maximum(capacity - tallies.sum(axis=-1) - at_lab, 0)
+    tests = Tests(tallies[..., :FAILED], at_lab, tallies[..., FAILED], room, 0 * tallies[..., 1:])
+    ordered = study.by_cell({order.cell: order.ordered - order.cancelled for order in orders})
+    totals = Totals(tests, ordered, 0 * at_lab, int(tallies.sum()), 0, 0 * at_lab)
     if study.row.has_roster:
-        stock = samples.read_stock(tx, key, strata)
-        spent, stock = int(stock[..., [Status.REPORTED, Status.UNDRAWN]].sum()), stock[:-1]
-        spent += sum(each.spent for each in erased)
-        room = study.design.cohort.sizes - stock.sum(axis=-1)
-        undrawn = int(stock[..., [Status.UNDRAWN, Status.KNOWN]].sum())
-        if undrawn and (room + at_lab).any():
-            by_level = ledger.read_tallies(tx, key, strata, revealed.shape[-1], True)[..., :FAILED]
-        unavailable = stock[..., Status.UNAVAILABLE]
-        losses = list(loss_doubts(study.roster, study.design.cohort.sizes, unavailable))
+        totals = _with_roster(tx, study, totals, orders)
     else:
-        capacity = study.design.cohort.capacity if study.spec.has_cohort else 0
-        room = np.maximum(capacity - tallies.sum(axis=-1) - at_lab, 0)
-    amended = versions.listed(tx, key) if erased else []
+        totals = replace(totals, repeats=repeats(tx, key, tallies, orders))
     replaced = study.by_cell({order.cell: order.replacements for order in orders})
-    return Totals(
-        Tests(revealed, at_lab, failed, room, by_level),
-        ordered=study.by_cell({order.cell: order.ordered - order.cancelled for order in orders}),
-        to_replace=np.minimum(np.maximum(failed - replaced, 0), room),
-        spent=spent,
-        left=max(study.spec.budget - spent - int(at_lab.sum()), 0),
-        unavailable=unavailable,
-        losses=losses,
-        undrawn=undrawn,
-        withdrawn=sum(len(each.marks) for each in erased),
-        withdrawn_outside=sum((v.changes or {}).get("withdrawn_outside", 0) for v in amended),
+    return replace(
+        totals,
+        to_replace=np.minimum(np.maximum(tests.failed - replaced, 0), totals.tests.room),
+        left=max(study.spec.budget - totals.used, 0),
     )
 
 
-def loss_doubts(roster: RosterInfo, sizes: Floats, unavailable: Floats) -> Iterator[Notice]:
+def _with_roster(tx: Connection, study: Study, totals: Totals, orders: list[Order]) -> Totals:
+    key, sizes, tests = study.row.key, study.design.cohort.sizes, totals.tests
+    stock, erased = samples.read_stock(tx, key, len(sizes)), withdrawals.listed(tx, key)
+    spent, stock = int(stock[..., [Status.REPORTED, Status.UNDRAWN]].sum()), stock[:-1]
+    undrawn = stock[..., [Status.UNDRAWN, Status.KNOWN]].sum(axis=-1)
+    tests, unavailable = (
+        replace(tests, room=sizes - stock.sum(axis=-1)),
+        stock[..., Status.UNAVAILABLE],
+    )
+    if undrawn.any():
+        by_level = ledger.read_tallies(tx, key, len(sizes), tests.revealed.shape[-1], True)
+        tests = replace(tests, undrawn=by_level[..., :FAILED])
+    if unavailable.any() and any(order.cancelled for order in orders):
+        rows, others = samples.lost(tx, key)
+        lost = study.by_cell(Counter(each.cell for each in rows))
+        drawn = tests.tried + lost
+        elsewhere = others / max((sizes - drawn).sum(), 1)
+        tests = replace(tests, lost=lost_on_drawing(lost, drawn, elsewhere))
+    picks = sum(order.ordered for order in orders if order.cell < 0)
+    picks += sum(len(each.reported) + len(each.cancelled) for each in erased)
+    changes = [each.changes or {} for each in versions.listed(tx, key)] if picks or erased else []
+    withdrawn = sum(len(each.marks) for each in erased)
+    outside = sum(each.get("withdrawn_outside", 0) for each in changes)
+    gone = withdrawn - outside + sum(each.get("removed", 0) for each in changes)
+    left = Departures(min(picks, gone), max(gone - picks, 0))
+    return replace(
+        totals,
+        tests=tests,
+        spent=spent + sum(each.spent for each in erased),
+        unavailable=unavailable,
+        losses=[
+            *loss_doubts(study.roster, sizes, unavailable, tests),
+            *departure_notices(left, sizes, tests),
+        ],
+        undrawn=int(undrawn.sum()),
+        selected=selected(undrawn, tests.room + tests.at_lab + unavailable),
+        withdrawn=withdrawn,
+        withdrawn_outside=outside,
+    )
+
+
+def loss_doubts(
+    roster: RosterInfo, sizes: Floats, unavailable: Floats, tests: Tests
+) -> Iterator[Notice]:
     lost = (roster.left_out or 0) - (roster.repeated or 0)
     yield from left_out_notices(lost, int(sizes.sum()) + roster.censored)
-    yield from availability_notices(unavailable.sum(axis=0), sizes.sum(axis=0))
+    yield from availability_notices(unavailable, sizes, tests)
     yield from roster.outcome.doubts() if roster.outcome else ()
+
+
+def repeats(
+    tx: Connection, study: int, tallies: Floats, orders: list[Order], new: Sequence[Entry] = ()
+) -> Floats:
+    """For a study without a roster: the results that are copies, as far as no wave ordered them.
+
+    The `tallies` have the `new` entries too. What has been retracted since counts against them.
+    """
+    found = np.zeros(tallies.shape)
+    if tallies.sum() > sum(order.ordered - order.cancelled for order in orders):
+        entries = [each for each in (*ledger.unnamed(tx, study), *new) if not each.sample_id]
+        results = (each for each in entries if each.kind == "result")
+        batches = (ledger.changes(own) for _, own in groupby(results, lambda each: each.batch))
+        again = repeated(frozenset(each.items()) for each in batches)
+        again.update(ledger.changes(each for each in entries if each.kind == "retraction"))
+        for (cell, level), count in (+again).items():
+            found[stratum_of(cell), group_of(cell), level] = count
+    return found[..., :FAILED]
+
+
+def repeat_notices(repeats: Floats) -> Iterator[Notice]:
+    if repeats.any():
+        yield Notice("repeated_counts", results=repeats.sum())
 
 
 def flow(roster: RosterInfo, cohort: Cohort, totals: Totals) -> Flow:
@@ -105,9 +177,5 @@ def flow(roster: RosterInfo, cohort: Cohort, totals: Totals) -> Flow:
     )
 
 
-def doubts(losses: list[Notice], undrawn: int) -> list[Notice]:
-    return [*losses, selection_notice(undrawn)] if undrawn else losses
-
-
-def selection_notice(undrawn: int) -> Notice:
-    return Notice("selection", undrawn=undrawn)
+def doubts(losses: list[Notice], selected: int) -> list[Notice]:
+    return [*losses, Notice("selection", undrawn=selected)] if selected else losses

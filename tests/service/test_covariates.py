@@ -91,7 +91,7 @@ def test_idle_columns_and_a_rare_category_do_no_harm(api):
     rows = ROWS.assign(one=1, twice=2 * ROWS.age, site=ROWS.site.mask(ROWS.index == "P5", "east"))
     found = everyone_tested(api, rows, {"adjust_column": ["age", "site", "one", "twice", "age"]})
     assert found["ate"] == pytest.approx(by_regression(ROWS.drop("P5"), MODEL), abs=0.0005)
-    assert codes(found) == {"selection"}
+    assert not codes(found)
 
 
 def numbers_read(api, *cells, **options):

@@ -41,7 +41,7 @@ def test_a_continuous_outcome_gives_statsmodels_difference_of_means(api):
     assert {effects[name] for name in ("risk_treated", "risk_ratio", "odds_ratio", "e_value")} == {
         None
     }
-    assert codes(found) == {"not_a_risk", "selection"}
+    assert codes(found) == {"not_a_risk"}
 
 
 def test_the_outcomes_unit_changes_no_draw_and_scales_every_figure(api):

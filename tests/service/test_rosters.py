@@ -79,6 +79,7 @@ def test_a_roster_as_json(api):
 def test_known_results_are_taken_only_on_request_and_warn_of_selection(api):
     study = Study(api, levels=["absent", "present"])
     file = "id,y,t,idh1,gone\na,0,0,Present,\nb,0,1,,yes\nc,1,0,NA,no\nd,1,1,absent,\n"
+    file += "e,1,1,,yes\n"
     columns = {"result_column": "idh1", "unavailable_column": "gone"}
     assert "undrawn=accept" in refused(study.roster(file, **columns))["detail"]
     assert ok(study.roster(file, **columns, undrawn="skip"))["known_results"] == 0

@@ -10,6 +10,7 @@ from core import estimate as core_estimate
 from core.advice.progress import progress
 from core.advice.stopping import FromCounts, accuracy_reached
 from core.design import Design, Tests
+from core.diagnostics.flow import selected
 from core.steering import with_proxy
 from core.tables import Ints, ratio
 from service.analysis.effects import headline
@@ -56,7 +57,7 @@ def estimate(
         if with_proxy.is_credited(design, totals.tests):
             advice = with_proxy.progress(design, budget)
         else:
-            evidence = FromCounts(design, totals.tests)
+            evidence = FromCounts(design, totals.once)
             advice = progress(evidence, found.status == "provisional", totals.spent, budget)
         return answer(design, now.study.roster, now.study.spec.labels, totals, found, advice)
 
@@ -68,7 +69,9 @@ def summary(now: Snapshot) -> Deferred[Summary]:
         design, tests = now.study.design, now.totals.tests
         found = core_estimate.estimate(design, tests, now.totals.doubts)
         ate = headline(design, found.effects.ate if found.effects else None)
-        return Summary(found.status, accuracy_reached(design, tests), ate["ate"], ate["interval"])
+        return Summary(
+            found.status, accuracy_reached(design, now.totals.once), ate["ate"], ate["interval"]
+        )
 
     return work
 
@@ -80,14 +83,15 @@ def history(
     entries = ledger.batches(now.tx, now.study.row.key, max(batches, default=0))
 
     def points() -> Iterator[HistoryPoint]:
-        tallies, undrawn = np.zeros((*design.cohort.sizes.shape, design.levels + 1)), 0
+        tallies, undrawn = np.zeros((2, *design.cohort.sizes.shape, design.levels + 1))
         for batch, together in groupby(entries, lambda entry: entry.batch):
             ledger.apply(tallies, alike := list(together))
-            undrawn += ledger.changes(entry for entry in alike if entry.undrawn).total()
+            ledger.apply(undrawn, (entry for entry in alike if entry.undrawn))
             if batch in batches:
                 then = tallies.copy()
                 tests = replace(Tests.of(design, then[..., :FAILED]), failed=then[..., FAILED])
-                doubts = tally.doubts(now.totals.losses, undrawn)
+                untested = design.cohort.sizes - then.sum(axis=-1)
+                doubts = tally.doubts(now.totals.losses, selected(undrawn, untested))
                 found = core_estimate.estimate(design, tests, doubts)
                 yield history_point(batch, alike[0].at, design, tests, found)
 

@@ -9,8 +9,10 @@ from sqlalchemy import Connection
 from core.advice import figures
 from core.advice.figures import Progress
 from core.advice.targets import Target
+from core.checks import draw
 from core.cohort.roster import Roster
 from core.design import Design
+from core.diagnostics.flow import selected
 from core.estimate import Estimate
 from core.inference.analysis import Analysis
 from core.inference.question import Question
@@ -36,6 +38,7 @@ from service.studies.tally import Totals
 NOT_FOUND = "The study has no analysis with this name."
 # The study's doubts that are about its people and their samples, whatever is asked of them.
 _OF_THE_SAMPLE = {"uneven_availability", "many_unavailable", "rows_left_out", "uneven_left_out"}
+_OF_THE_SAMPLE |= {"uneven_withdrawal"}
 
 
 def ask(now: Snapshot, query: EstimateQuery, name: str | None = None) -> "OwnQuestion":
@@ -121,12 +124,20 @@ class OwnQuestion:
         return self.records.until(batch)
 
     def _doubts(self, analysis: Analysis) -> list[Notice]:
-        state = analysis.sample.state
-        return tally.doubts(self._losses(analysis), int((state.answered & (state.wave == 0)).sum()))
+        state, by_cell = analysis.sample.state, analysis.people.by_cell
+        found = self._losses(analysis)
+        found += [
+            each for each in self.records.now.totals.losses if each.code == "uneven_withdrawal"
+        ]
+        found += draw.notices(analysis.people, analysis.sample) if self.records.superseded else ()
+        undrawn = by_cell(state.answered & (state.wave == 0))
+        return tally.doubts(found, selected(undrawn, by_cell(~state.answered)))
 
     def _losses(self, analysis: Analysis) -> list[Notice]:
         sizes = analysis.design.cohort.sizes
-        return list(tally.loss_doubts(self.stored.info, sizes, _unavailable(analysis)))
+        return list(
+            tally.loss_doubts(self.stored.info, sizes, _unavailable(analysis), analysis.tests)
+        )
 
 
 class FurtherQuestion(OwnQuestion):
@@ -211,7 +222,8 @@ class FurtherQuestion(OwnQuestion):
         found += [Notice("people_removed.analysis", people=self._removed)] * bool(self._removed)
         inherited = _OF_THE_SAMPLE - {each.code for each in found}
         found += [each for each in totals.losses if each.code in inherited]
-        return [*suitability.doubts(analysis), *tally.doubts(found, totals.undrawn)]
+        found += draw.notices(analysis.people, analysis.sample)
+        return [*suitability.doubts(analysis), *tally.doubts(found, totals.selected)]
 
 
 def _unavailable(analysis: Analysis) -> Floats:
