@@ -2,6 +2,7 @@
 
 moving     500,000 people with 30 waves by person, exported and imported under a 1 GiB cap
 amending   the server's CPU time to amend 135,000 people, against their first upload
+sizes      every kind of study through export and import, at 20 sizes from 100 to 50,000
 """
 
 import os
@@ -23,6 +24,8 @@ from benchmarks.timing import new_study
 from deconfound_client import Client
 from service.storage import blocks
 from tests.servers import Server, scratch_database
+from tests.service.test_transfer_sizes import KINDS, comes_back_unchanged, export_of
+from tests.support import serving
 
 PEOPLE, WAVES, AMENDED = 500_000, 30, 135_000
 COLUMNS = {"adjust_column": ["age", "dose"]}
@@ -115,7 +118,15 @@ def amending() -> None:
             )
 
 
+def sizes() -> None:
+    tried = np.geomspace(100, 50_000, 20).round().astype(int).tolist()
+    with scratch_database("sqlite") as url, serving(url) as api:
+        for kind in KINDS:
+            same = [comes_back_unchanged(api, export_of(api, kind, size)) for size in tried]
+            print(f"{kind}: {sum(same)} of {len(same)} unchanged", flush=True)
+
+
 if __name__ == "__main__":
-    for section in (amending, moving):
+    for section in (amending, moving, sizes):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

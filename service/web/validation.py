@@ -2,6 +2,9 @@
 
 So its mistakes are never all built, nothing is kept once there is one, and no single step holds the
 interpreter for long. Arrays that the model marks wait in a temporary file.
+
+What is kept of a piece is validated again as part of its model. So it is kept as it was sent,
+unless it is a finished model, which pydantic takes as it is.
 """
 
 from collections.abc import Iterator, Sequence
@@ -78,7 +81,8 @@ class _Checker:
             if isinstance(run, Large):
                 run = [self.value(item, (*place, count))]
             if item is not None and self.total == before:
-                items += self.check(_adapter(GenericAlias(list, item)), run, place, count) or ()
+                checked = self.check(_adapter(GenericAlias(list, item)), run, place, count)
+                items += (checked or ()) if _is_model(item) else run
             count += len(run)
             self._limit(count, most, place)
             if self.total:
@@ -110,7 +114,8 @@ class _Checker:
                 self._check_fields(shape, run, place)
                 found |= {key: each for key, each in run.items() if key in fields}
             elif shape is not None and self.total == before:
-                found |= self.check(_adapter(shape), run, place) or {}
+                self.check(_adapter(shape), run, place)
+                found |= run
                 self._limit(len(found), most, place)
         for name, field in (fields or {}).items():
             if field.is_required() and name not in found:
@@ -142,8 +147,12 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
+def _is_model(kind: Any) -> bool:
+    return hasattr(kind, "__pydantic_fields__")
+
+
 def _member_kind(shape: Any, key: str) -> Any:
-    if hasattr(shape, "__pydantic_fields__"):
+    if _is_model(shape):
         return _field_kinds(shape).get(key)
     return shape and get_args(shape)[1]
 
@@ -159,7 +168,7 @@ def _shape(kind: Any, opener: str) -> tuple[Any, int]:
         if get_origin(form) in (list, Sequence):
             # One mapping of calls may stand for a list of one.
             return (form, most) if opener == "[" else _shape(get_args(form)[0], opener)
-        if opener == "{" and (get_origin(form) is dict or hasattr(form, "__pydantic_fields__")):
+        if opener == "{" and (get_origin(form) is dict or _is_model(form)):
             return form, most
     return None, 2**62
 
