@@ -19,6 +19,7 @@ from functools import cache, partial
 from multiprocessing.util import Finalize
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.invented import INVENTED
 from tests.servers import scratch_database
@@ -66,6 +67,9 @@ def one_study(section, name, truths, seed):
         "ready and wrong": is_wrong(first),
         "named": names(first, scenario.figure),
         "then covers": covers(last, scenario.figure),
+        "covers if a warning was followed": (
+            np.nan if last is first else covers(last, scenario.figure)
+        ),
         "then held": last["status"] != "ready",
         "then ready and wrong": is_wrong(last),
     }
@@ -83,8 +87,8 @@ def main() -> None:
                 shares, values, warned = zip(*pool.map(run, range(STUDIES)), strict=True)
                 truth = scenario.truths[scenario.figure]
                 print(f"{name}: {scenario.figure} {truth:.3f}, estimated {np.nanmean(values):.3f}")
-                means = (f"{key} {np.mean([s[key] for s in shares]):.0%}" for key in shares[0])
-                print("   ", ", ".join(means))
+                means = pd.DataFrame(shares, dtype=float).mean().dropna()
+                print("   ", ", ".join(f"{key} {share:.0%}" for key, share in means.items()))
                 print("   ", dict(Counter(c for each in warned for c in each)), flush=True)
 
 
