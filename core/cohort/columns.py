@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from core.cells import arm_of
-from core.models.splines import orthonormalising, spline_terms
+from core.models.splines import orthonormalising, spline_terms, spread_knots
 from core.tables import Floats, Ints
 
 Role = Literal["adjust", "proxy"]
@@ -98,7 +98,7 @@ def _expanded(covariate: Covariate) -> Iterator[tuple[str, Floats]]:
         filled = np.where(missing, known.mean(), values) if missing.any() else values
         yield name, filled
         if covariate.kind == "spline":
-            knots = np.unique(np.quantile(known, [0, 1 / 3, 2 / 3, 1]))
+            knots = spread_knots(np.quantile(known, [0, 1 / 3, 2 / 3, 1]), known)
             for place, term in enumerate(_spline_columns(filled, knots), 2):
                 yield f"{name}, spline term {place}", term
     if missing.any():

@@ -8,6 +8,15 @@ from core.tables import Floats
 ROUNDING = 1e-13
 
 
+def spread_knots(quantiles: Floats, values: Floats) -> Floats:
+    """The quantiles, or if ties make too many of them one, as many of the distinct values'."""
+    knots = np.unique(quantiles)
+    if len(knots) >= max(3, len(quantiles) - 1):
+        return knots
+    distinct = np.unique(values)
+    return np.quantile(distinct, np.linspace(0, 1, min(len(distinct), len(quantiles))))
+
+
 def spline_terms(values: Floats, knots: Floats) -> list[Floats]:
     """With the line, these span a natural cubic spline: at the tertiles, R's ns(x, df = 3).
 

@@ -99,13 +99,20 @@ class Measure:
             p_value = scores.p_value(fitted, partial(scores.in_each_arm, fitted, terms))
             return Looser(warning, p_value, lambda f: replace(f, z=_rebased(f.z, own, basis)))
 
-        if not self.logged and quadrature.is_log_normal(results.z):
+        origin = quadrature.origin(results.z)
+        is_skewed = quadrature.is_log_normal(results.z - origin) and not self.logged
+        df = SPLINE_DF if self.df == 1 else 2 * self.df
+        if is_skewed and least > 0 and min(self.contrast or [1]) > 0:
             warning = Notice("measure_shape.log", line=self.df == 1)
-            yield adding(warning, lambda z: [np.log(np.maximum(z, least))])
-        elif self.df == 1:
-            yield adding(Notice("measure_shape"), _spline(results, SPLINE_DF))
-        elif (df := 2 * self.df) <= MOST_DF:
-            yield adding(Notice("measure_shape.df", df=df), _spline(results, df))
+        elif df <= MOST_DF:
+            warning = Notice("measure_shape") if self.df == 1 else Notice("measure_shape.df", df=df)
+        else:
+            return
+        # Even where only a spline can be chosen, the logarithm is the more powerful test.
+        if is_skewed:
+            yield adding(warning, lambda z: [np.log(np.maximum(z, least) - origin)])
+        else:
+            yield adding(warning, _spline(results, df))
 
     def _contrast(self, people: People, results: Results) -> Floats:
         if self.contrast:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.models.splines import orthonormalising, spline_terms
+from core.models.splines import orthonormalising, spline_terms, spread_knots
 from core.tables import Bools, Floats, Ints
 
 Curve = Callable[[Floats], list[Floats]]
@@ -101,11 +101,8 @@ def _terms(z: Floats, curves: Sequence[Curve]) -> Floats:
 
 
 def spline(z: Floats, weight: Floats, df: int) -> Curve:
-    """Its knots are the cohort's quantiles, or where those coincide, the distinct values'."""
-    knots = np.unique(quantiles(z, weight, np.linspace(0, 1, df + 1)))
-    if len(knots) < 3 and df > 1:
-        distinct = np.unique(z)
-        knots = np.quantile(distinct, np.linspace(0, 1, min(len(distinct), df + 1)))
+    """Its knots are the cohort's quantiles."""
+    knots = spread_knots(quantiles(z, weight, np.linspace(0, 1, df + 1)), z)
     return partial(spline_terms, knots=knots)
 
 
@@ -132,6 +129,12 @@ def point_mass(z: Floats) -> Bools:
     values, counts = np.unique(z, return_counts=True)
     common = counts.max() >= max(POINT_MASS * len(z), 3) and len(values) > 1
     return np.asarray((z == values[counts.argmax()]) & common)
+
+
+def origin(z: Floats) -> float:
+    """What to subtract before taking logarithms: if any is 0 or less, half a step below it."""
+    least, *rest = np.unique(z)[:2].tolist()
+    return 0.0 if least > 0 else least - (rest[0] - least if rest else 1) / 2
 
 
 def is_log_normal(z: Floats) -> bool:

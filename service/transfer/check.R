@@ -35,7 +35,8 @@ covariate <- function(about) {
   if (about$kind == "category") return(indicators(text, unique(text)[-1]))
   x <- as.numeric(text)
   knots <- unique(quantile(x, 0:3 / 3, na.rm = TRUE))
-  curved <- about$kind == "spline" && length(knots) > 2
+  if (length(knots) < 3) knots <- quantile(unique(x), 0:3 / 3, na.rm = TRUE)
+  curved <- about$kind == "spline" && length(unique(na.omit(x))) > 2
   terms <- if (curved) splines::ns(x, knots = knots[-c(1, length(knots))]) else scale(x)
   cbind(filled(terms), if (anyNA(x)) is.na(x))
 }

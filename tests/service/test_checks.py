@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from tests.simulated.misfits import FITS, MISFITS, X, binary, carriers
+from tests.simulated.misfits import FITS, MISFITS, X, binary, carriers, measure
 from tests.simulated.scenarios import CHECKS, Scenario, figure_of, follow, names, yes_or_no
 from tests.support import codes, ok, refused
 
@@ -86,6 +86,18 @@ def test_a_skewed_measure_is_sent_to_its_logarithm(stateless):
     assert "Set measure.log" in said(study.get("/estimate"), "measure_shape")
     ok(study.patch(measure={"log": True}))
     assert "measure_shape" not in codes(study.get("/estimate"))
+
+
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [
+        ("the like with some zeros, so that it has no logarithm", {}),
+        ("a skewed measure that acts by its logarithm, as a line", measure(0, 5)),
+    ],
+)
+def test_one_that_has_no_logarithm_is_sent_to_a_spline(stateless, name, fields):
+    study, _ = after_a_wave(stateless, MISFITS[name], **fields)
+    assert "Set measure.spline" in said(study.get("/estimate"), "measure_shape")
 
 
 def test_censoring_by_a_proxy_is_doubted_with_weights_too(stateless):

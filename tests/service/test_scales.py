@@ -61,6 +61,16 @@ def test_a_skewed_covariates_spline_keeps_its_terms(stateless, spread):
     assert found["ate"] == pytest.approx((risk(1, rows.w) - risk(0, rows.w)).mean(), abs=1e-4)
 
 
+def test_a_covariate_that_is_mostly_zero_still_gets_a_spline(stateless):
+    """Its tertiles are both 0, so the knots are those of its distinct values."""
+    rows = skewed(1).assign(w=lambda r: np.maximum(r.w - r.w.quantile(0.7), 0))
+    basis = natural(rows.w.unique())
+    risk = risks(rows, lambda t, w: np.c_[rows.x, basis(w), t, rows.gene, t * rows.gene])
+    options = {"adjust_column": ["x", "w"], "spline_column": "w"}
+    found = everyone_tested(stateless, rows, options, levels=2)
+    assert found["ate"] == pytest.approx((risk(1, rows.w) - risk(0, rows.w)).mean(), abs=1e-4)
+
+
 ROWS = cohort(500).assign(
     days=lambda r: 20 + np.random.default_rng(1).exponential(400 / (1 + r.gene)),
     dose=lambda r: r.age + 5 * r.gene + np.random.default_rng(2).normal(0, 9, len(r)),

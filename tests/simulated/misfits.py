@@ -53,6 +53,11 @@ def skewed(rng, size, spread=1.5):
     return rows | {"z": np.exp(spread * rows["z"])}
 
 
+def with_zeros(rng, size):
+    rows = skewed(rng, size, 1.8)
+    return rows | {"z": rows["z"].round(1)}
+
+
 def with_ancestry(rng, size):
     x, ancestry = rng.normal(size=(2, size))
     z = yes_or_no(rng, expit(-1.1 + 1.3 * ancestry))
@@ -141,6 +146,9 @@ MISFITS = {
     ),
     "the same, as a spline": Scenario(
         skewed, ON_THE_LOG, X, skewed_measure(spline=True) | Z_EFFECT, "z_effect"
+    ),
+    "the like with some zeros, so that it has no logarithm": Scenario(
+        with_zeros, binary(lambda r: np.log(r.z + 0.05) / 1.8), X, measure(0.3, 3.4)
     ),
     "a skewed measure that acts from a threshold": Scenario(
         lambda rng, size: skewed(rng, size, 0.7),
