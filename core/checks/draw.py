@@ -9,14 +9,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from core.cells import stratum_of
+from core.cells import outcome_of, stratum_of
 from core.cohort.people import People
 from core.notices import Listing, Notice
+from core.sampling.record import Record
 from core.sampling.sample import Sample
 from core.tables import Floats
 
 # In standard errors, and in the column's standard deviations. Held by `benchmarks.misfit`.
 CLEAR, MATERIAL = 5.0, 0.25
+# For a doubt that the counts have raised: in standard errors, and as a ratio of rates.
+CONFIRMING, PLAINLY = 3.0, 4.0
 
 
 def notices(people: People, sample: Sample) -> Iterator[Notice]:
@@ -27,16 +30,34 @@ def notices(people: People, sample: Sample) -> Iterator[Notice]:
         return
     surprise, variance = drawn - probability, probability * (1 - probability)
 
-    def follows(column: Floats, deviation: float) -> bool:
+    def follows(column: Floats, deviation: float, material: float = MATERIAL) -> bool:
         excess, noise = abs(column @ surprise), np.sqrt(column**2 @ variance + deviation**2)
-        return bool(excess > max(CLEAR * noise, MATERIAL * deviation * drawn.sum()))
+        return bool(excess > max(CLEAR * noise, material * deviation * drawn.sum()))
 
-    def differs(column: Floats) -> bool:
-        return follows(column - column[drawn].mean(), float(column.std()))
+    def differs(column: Floats, material: float = MATERIAL) -> bool:
+        return follows(column - column[drawn].mean(), float(column.std()), material)
 
+    # Whatever is added to these goes straight into the effect, so any clear excess matters.
+    own = {"outcome": outcome_of(people.cell).astype(np.float64), "treatment": people.treated}
     if follows(np.ones(len(people)), 1.0):
         yield Notice("follows_the_draw.people", drawn=drawn.sum(), expected=probability.sum())
     elif named := [s for s, c in zip(people.sources, people.columns, strict=False) if differs(c)]:
         yield Notice("follows_the_draw", columns=Listing(list(dict.fromkeys(named))))
     elif any(differs(1.0 * (stratum_of(people.cell) == x)) for x in range(people.strata)):
         yield Notice("follows_the_draw.strata")
+    elif role := next((name for name, column in own.items() if differs(column, 0)), None):
+        yield Notice("follows_the_draw.role", role=role)
+
+
+def left_by_the_draw(record: Record, drawn: float, others: float) -> bool:
+    """Given the shares who left. Leaving for what was known before the draw makes those differ
+    too, but then those who stay include as many of the drawn as their probabilities predict."""
+    if drawn > PLAINLY * others:
+        return True
+    deficit = variance = 0.0
+    for state, wave in record.replay():
+        if wave:
+            probability = wave.probability() * state.free
+            deficit += float(probability.sum()) - len(wave.drawn)
+            variance += float(probability @ (1 - probability))
+    return bool(abs(deficit) > CONFIRMING * np.sqrt(variance))

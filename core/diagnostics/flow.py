@@ -81,25 +81,26 @@ def _uneven(unavailable: Floats, sizes: Floats) -> bool:
 
 
 class Departures(NamedTuple):
-    """The people who have left the cohort: those whom a wave had drawn, and the others."""
+    """Those who have left the cohort in one way since the first wave: the drawn, and the others."""
 
+    warning: str
     drawn: int
     others: int
 
 
 def departure_notices(left: Departures, sizes: Floats, tests: Tests) -> Iterator[Notice]:
-    """Waves favour some groups, so if the drawn leave more, the cohort loses those groups.
+    """Waves favour some groups, so if the drawn leave at another rate, the groups' shares shift.
 
     Their own groups are erased. So they are taken to be like the drawn who stayed.
     """
     drawn, sizes = tests.tried.sum(axis=0), sizes.sum(axis=0)
-    gone, stayed = np.array(left), np.array([drawn.sum(), sizes.sum() - drawn.sum()])
+    gone, stayed = np.array(left[1:]), np.array([drawn.sum(), sizes.sum() - drawn.sum()])
     rates = ratio(gone, gone + stayed)
-    excess = (rates[0] - rates[1]) * (left.drawn + stayed[0]) * bool(stayed[1])
+    excess = abs(rates[0] - rates[1]) * (left.drawn + stayed[0]) * bool(left.others + stayed[1])
     missing = excess * ratio(drawn, drawn.sum(), 1.0)
     material = missing > MATERIAL * np.sqrt(sizes)
     if (material & (sizes > 0)).any() and rates_differ(gone, gone + stayed):
-        yield Notice("uneven_withdrawal", drawn=rates[0], others=rates[1])
+        yield Notice(left.warning, drawn=rates[0], others=rates[1])
 
 
 def selected(undrawn: Floats, untested: Floats) -> int:

@@ -26,7 +26,9 @@ from core.tables import Cohort, Floats
 from service.storage import ledger, samples, versions, waves, withdrawals
 from service.storage.ledger import Entry
 from service.storage.tables import FAILED
+from service.storage.versions import Version
 from service.storage.waves import Order
+from service.storage.withdrawals import Withdrawal
 from service.studies.roster import RosterInfo
 from service.studies.study import Study
 
@@ -105,13 +107,8 @@ def _with_roster(tx: Connection, study: Study, totals: Totals, orders: list[Orde
         drawn = tests.tried + lost
         elsewhere = others / max((sizes - drawn).sum(), 1)
         tests = replace(tests, lost=lost_on_drawing(lost, drawn, elsewhere))
-    picks = sum(order.ordered for order in orders if order.cell < 0)
-    picks += sum(len(each.reported) + len(each.cancelled) for each in erased)
-    changes = [each.changes or {} for each in versions.listed(tx, key)] if picks or erased else []
-    withdrawn = sum(len(each.marks) for each in erased)
-    outside = sum(each.get("withdrawn_outside", 0) for each in changes)
-    gone = withdrawn - outside + sum(each.get("removed", 0) for each in changes)
-    left = Departures(min(picks, gone), max(gone - picks, 0))
+    picks_out = sum(order.ordered for order in orders if order.cell < 0)
+    history = versions.listed(tx, key)
     return replace(
         totals,
         tests=tests,
@@ -119,13 +116,35 @@ def _with_roster(tx: Connection, study: Study, totals: Totals, orders: list[Orde
         unavailable=unavailable,
         losses=[
             *loss_doubts(study.roster, sizes, unavailable, tests),
-            *departure_notices(left, sizes, tests),
+            *(
+                notice
+                for left in _departures(history, erased, picks_out)
+                for notice in departure_notices(left, sizes, tests)
+            ),
         ],
         undrawn=int(undrawn.sum()),
         selected=selected(undrawn, tests.room + tests.at_lab + unavailable),
-        withdrawn=withdrawn,
-        withdrawn_outside=outside,
+        withdrawn=sum(len(each.marks) for each in erased),
+        withdrawn_outside=_summed(history, "withdrawn_outside"),
     )
+
+
+def _departures(
+    history: list[Version], erased: list[Withdrawal], picks_out: int
+) -> Iterator[Departures]:
+    """Apart, so that an amendment cannot hide what the withdrawals did."""
+    since = [each for each in history if each.after_wave]
+    withdrawn = _summed(since, "withdrawn") - _summed(since, "withdrawn_outside")
+    picks_erased = sum(len(each.reported) + len(each.cancelled) for each in erased)
+    for warning, picks, gone in (
+        ("uneven_withdrawal", picks_erased, withdrawn),
+        ("uneven_withdrawal.removed", picks_out, _summed(since, "removed")),
+    ):
+        yield Departures(warning, min(picks, gone), max(gone - picks, 0))
+
+
+def _summed(history: list[Version], change: str) -> int:
+    return sum((each.changes or {}).get(change, 0) for each in history)
 
 
 def loss_doubts(
@@ -145,7 +164,8 @@ def repeats(
     The `tallies` have the `new` entries too. What has been retracted since counts against them.
     """
     found = np.zeros(tallies.shape)
-    if tallies.sum() > sum(order.ordered - order.cancelled for order in orders):
+    arriving = min(sum(ledger.changes(new).values()), sum(order.outstanding for order in orders))
+    if tallies.sum() > sum(order.reported for order in orders) + max(arriving, 0):
         entries = [each for each in (*ledger.unnamed(tx, study), *new) if not each.sample_id]
         results = (each for each in entries if each.kind == "result")
         batches = (ledger.changes(own) for _, own in groupby(results, lambda each: each.batch))

@@ -123,10 +123,17 @@ OF_ESTIMATES: Catalogue = {
     "test. So the study is analysed person by person, with the chances that were recorded.",
     "many_unavailable": "{share:.0%} of the samples are unavailable. If that depends on the "
     "confounder, " + _BIASED,
-    "uneven_withdrawal": "{drawn:.0%} of the people whom a wave drew have withdrawn or been "
-    "removed, and {others:.0%} of the rest. Waves favour some groups, so the cohort now lacks "
-    "those, and " + _BIASED + " Mark someone who only declines the test as unavailable, and keep "
-    "them in the roster. Those who were withdrawn cannot be restored.",
+    "uneven_withdrawal": "{drawn:.0%} of the people whom a wave drew have withdrawn, and "
+    "{others:.0%} of the rest. Waves favour some groups, so their shares have shifted, and "
+    + _BIASED
+    + " Mark someone who only declines the test as unavailable. Those who were withdrawn "
+    "cannot be restored.",
+    "uneven_withdrawal.removed": "Amendments have removed {drawn:.0%} of the people whom a wave "
+    "drew, and {others:.0%} of the rest. If being drawn had a part in that, " + _BIASED + " Keep "
+    "someone who declines the test in the roster, marked as unavailable. An analysis by person "
+    "clears a removal for what was known before the draw.",
+    "follows_the_draw.role": "The drawn differ in the {role} far more than the draw allows, as "
+    "when it is recorded only for them. Then " + _BIASED + " Record it alike for everyone.",
     "follows_the_draw": "The drawn differ in {columns:r} far more than the draw allows, as when a "
     "column is recorded only for them. Then " + _BIASED + " Record it for everyone, or amend the "
     "roster to leave it out.",

@@ -43,6 +43,36 @@ def test_an_amendment_that_removes_them_is_as_bad_and_can_be_undone(stateless):
     assert "uneven_withdrawal" not in codes(study.get("/estimate"))
 
 
+def test_from_counts_a_roster_of_the_drawn_alone_is_doubted(stateless):
+    study, rows = replace(SMALL, roster={}).run(stateless, 0)
+    ok(study.roster(as_file(rows.loc[study.drawn]), amendment="The genotyped"))
+    assert "uneven_withdrawal" in codes(study.get("/estimate"))
+
+
+def test_one_that_removes_people_for_a_covariate_is_sound(stateless):
+    """The waves favoured cases, so the drawn are removed more often all the same."""
+    study, rows = replace(SMALL, size=6000, waves=(800,)).run(stateless, 0)
+    ok(study.roster(as_file(rows[rows.x < 0.5]), amendment="Eligibility", **SOUND.roster))
+    assert study.get("/estimate")["status"] == "ready"
+
+
+def test_an_amendment_does_not_hide_the_withdrawals(stateless):
+    def lab(study, rows, ids):
+        for kept in (rows.drop(ids).iloc[1500:].index.union(ids), rows.index):
+            ok(study.roster(as_file(rows.loc[kept]), amendment="A slip", **SOUND.roster))
+        declining("withdrawals")(study, rows, ids)
+
+    study, _ = replace(SMALL, lab=lab).run(stateless, 0)
+    assert "uneven_withdrawal" in codes(study.get("/estimate"))
+
+
+def test_an_outcome_that_is_known_only_for_the_drawn_is_doubted(stateless):
+    study, rows = SMALL.run(stateless, 0)
+    rows = rows.assign(y=((rows.x > 0) & rows.index.isin(study.drawn)).astype(int))
+    ok(study.roster(as_file(rows), amendment="From the charts", **SOUND.roster))
+    assert "differ in the outcome" in str(study.get("/estimate")["warnings"])
+
+
 def test_as_many_withdrawals_from_the_whole_cohort_are_no_doubt(stateless):
     study, rows = SMALL.run(stateless, 0)
     body = {"sample_ids": rows.index[::3].tolist(), "reason": "A site left"}
@@ -141,6 +171,9 @@ def test_counts_sent_again_do_not_end_a_study(api):
     found = study.get("/estimate")
     assert found["interval"]["high"] - found["ate"] < 0.07
     assert (found["status"], found["progress"]["more_needed"]) == ("provisional", needed)
+    ok(study.wave(800), 201)
+    assert "repeated_counts" in codes(study.get("/estimate"))
+    ok(study.cancel(1))
     ok(study.send(*(each | {"count": 7 * each["count"], "retraction": "Twice"} for each in BATCH)))
     assert "repeated_counts" not in codes(study.get("/estimate"))
 

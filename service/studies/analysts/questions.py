@@ -1,5 +1,6 @@
 """The questions that a study asks of its sample: its own, and any further ones."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -126,12 +127,17 @@ class OwnQuestion:
     def _doubts(self, analysis: Analysis) -> list[Notice]:
         state, by_cell = analysis.sample.state, analysis.people.by_cell
         found = self._losses(analysis)
-        found += [
-            each for each in self.records.now.totals.losses if each.code == "uneven_withdrawal"
-        ]
+        found += self._inherited({"uneven_withdrawal"})
         found += draw.notices(analysis.people, analysis.sample) if self.records.superseded else ()
         undrawn = by_cell(state.answered & (state.wave == 0))
         return tally.doubts(found, selected(undrawn, by_cell(~state.answered)))
+
+    def _inherited(self, codes: set[str]) -> Iterator[Notice]:
+        """Unlike the counts, the probabilities tell whether the draw decided who left."""
+        for each in (each for each in self.records.now.totals.losses if each.code in codes):
+            is_departure = each.code == "uneven_withdrawal"
+            if not is_departure or draw.left_by_the_draw(self.records.record(None), **each.facts):
+                yield each
 
     def _losses(self, analysis: Analysis) -> list[Notice]:
         sizes = analysis.design.cohort.sizes
@@ -220,8 +226,7 @@ class FurtherQuestion(OwnQuestion):
         totals, found = self.records.now.totals, self._losses(analysis)
         found += selection_doubts(self.study.outcome, self.stored.info.outcome)
         found += [Notice("people_removed.analysis", people=self._removed)] * bool(self._removed)
-        inherited = _OF_THE_SAMPLE - {each.code for each in found}
-        found += [each for each in totals.losses if each.code in inherited]
+        found += self._inherited(_OF_THE_SAMPLE - {each.code for each in found})
         found += draw.notices(analysis.people, analysis.sample)
         return [*suitability.doubts(analysis), *tally.doubts(found, totals.selected)]
 

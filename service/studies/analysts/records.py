@@ -103,7 +103,7 @@ class Records:
     @cached_property
     def cohort(self) -> Modelled:
         study, size = self.now.study, len(self.index)
-        entry = self._record(None).entry() if self.superseded else None
+        entry = self.record(None).entry() if self.superseded else None
         return Modelled.of(
             self.roster.unpacked(size, self.members),
             study.outcome,
@@ -122,12 +122,12 @@ class Records:
         variable, z = self.now.study.assay.modelled([each.reading for each in results])
         who = self.places_of([str(each.sample_id) for each in results])
         drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
-        return variable, Sample.of(self.cohort.people, self._record(batch), who, z, drawn)
+        return variable, Sample.of(self.cohort.people, self.record(batch), who, z, drawn)
 
     def places_of(self, ids: Sequence[str]) -> Ints:
         return self.places[np.array([self.touched[each].person for each in ids], dtype=np.int64)]
 
-    def _record(self, batch: int | None) -> Record:
+    def record(self, batch: int | None) -> Record:
         last = math.inf if batch is None else batch
         rows, picks = [row for row in self.rows if row.after_batch < last], defaultdict(list)
         for wave, sample_id in self.picks:
