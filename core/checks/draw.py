@@ -6,6 +6,7 @@ the draw, which depends on the outcome.
 """
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -49,9 +50,10 @@ def notices(people: People, sample: Sample) -> Iterator[Notice]:
         yield Notice("follows_the_draw.role", role=role)
 
 
-def left_by_the_draw(record: Record, drawn: float, others: float) -> bool:
-    """Given the shares who left. Leaving for what was known before the draw makes those differ
-    too, but then those who stay include as many of the drawn as their probabilities predict."""
+def left_by_the_draw(record: Record, doubt: Notice) -> bool:
+    """The `doubt` has the shares who left. Leaving for what was known before the draw makes those
+    differ too, but those who stay then have as many drawn as their probabilities predict."""
+    drawn, others = (cast(float, doubt.facts[name]) for name in ("drawn", "others"))
     if drawn > PLAINLY * others:
         return True
     deficit = variance = 0.0

@@ -15,13 +15,21 @@ UNLIKELY = 0.005
 Batch = frozenset[tuple[tuple[int, int], int]]
 
 
-def repeated(batches: Iterable[Batch]) -> Counter[tuple[int, int]]:
-    """The results in every copy but the first, by cell and level."""
+def repeated(batches: Iterable[Batch], retractions: Iterable[Batch]) -> Counter[tuple[int, int]]:
+    """The results in every copy but the first, by cell and level.
+
+    A retraction takes back the batch that it equals, or else counts against the copies.
+    """
     found, copies = Counter[tuple[int, int]](), Counter(batches)
+    for batch in retractions:
+        if copies[batch]:
+            copies[batch] -= 1
+        else:
+            found.subtract(dict(batch))
     for batch, times in copies.items():
         if times > 1 and (times - 1) * _log_probability(batch) < np.log(UNLIKELY / copies.total()):
             found.update({place: (times - 1) * count for place, count in batch})
-    return found
+    return +found
 
 
 def _log_probability(batch: Batch) -> float:

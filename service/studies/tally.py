@@ -19,7 +19,7 @@ from core.diagnostics.flow import (
     lost_on_drawing,
     selected,
 )
-from core.diagnostics.repeats import repeated
+from core.diagnostics.repeats import Batch, repeated
 from core.notices import Notice
 from core.sampling.record import Status
 from core.tables import Cohort, Floats
@@ -161,17 +161,18 @@ def repeats(
 ) -> Floats:
     """For a study without a roster: the results that are copies, as far as no wave ordered them.
 
-    The `tallies` have the `new` entries too. What has been retracted since counts against them.
+    The `tallies` have the `new` entries too.
     """
     found = np.zeros(tallies.shape)
     arriving = min(sum(ledger.changes(new).values()), sum(order.outstanding for order in orders))
     if tallies.sum() > sum(order.reported for order in orders) + max(arriving, 0):
         entries = [each for each in (*ledger.unnamed(tx, study), *new) if not each.sample_id]
-        results = (each for each in entries if each.kind == "result")
-        batches = (ledger.changes(own) for _, own in groupby(results, lambda each: each.batch))
-        again = repeated(frozenset(each.items()) for each in batches)
-        again.update(ledger.changes(each for each in entries if each.kind == "retraction"))
-        for (cell, level), count in (+again).items():
+
+        def batches(kind: str) -> Iterator[Batch]:
+            for _, own in groupby((e for e in entries if e.kind == kind), lambda e: e.batch):
+                yield frozenset((place, abs(n)) for place, n in ledger.changes(own).items())
+
+        for (cell, level), count in repeated(batches("result"), batches("retraction")).items():
             found[stratum_of(cell), group_of(cell), level] = count
     return found[..., :FAILED]
 

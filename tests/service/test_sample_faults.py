@@ -43,9 +43,10 @@ def test_an_amendment_that_removes_them_is_as_bad_and_can_be_undone(stateless):
     assert "uneven_withdrawal" not in codes(study.get("/estimate"))
 
 
-def test_from_counts_a_roster_of_the_drawn_alone_is_doubted(stateless):
-    study, rows = replace(SMALL, roster={}).run(stateless, 0)
-    ok(study.roster(as_file(rows.loc[study.drawn]), amendment="The genotyped"))
+@ENGINES
+def test_a_roster_of_the_drawn_alone_is_doubted(stateless, roster):
+    study, rows = replace(SMALL, roster=roster).run(stateless, 0)
+    ok(study.roster(as_file(rows.loc[study.drawn]), amendment="The genotyped", **roster))
     assert "uneven_withdrawal" in codes(study.get("/estimate"))
 
 
@@ -176,6 +177,13 @@ def test_counts_sent_again_do_not_end_a_study(api):
     ok(study.cancel(1))
     ok(study.send(*(each | {"count": 7 * each["count"], "retraction": "Twice"} for each in BATCH)))
     assert "repeated_counts" not in codes(study.get("/estimate"))
+
+
+def test_retracting_another_batch_does_not_clear_a_copy(stateless):
+    study, other = Study(stateless, counts=COUNTS, budget=2000), [e | {"count": 40} for e in BATCH]
+    for batch in (BATCH, other, [each | {"retraction": "Wrong"} for each in other]):
+        ok(study.send(*batch))
+    assert "repeated_counts" in codes(ok(study.send(*BATCH)))
 
 
 def test_batches_that_may_well_agree_are_no_doubt(api):

@@ -136,7 +136,7 @@ class OwnQuestion:
         """Unlike the counts, the probabilities tell whether the draw decided who left."""
         for each in (each for each in self.records.now.totals.losses if each.code in codes):
             is_departure = each.code == "uneven_withdrawal"
-            if not is_departure or draw.left_by_the_draw(self.records.record(None), **each.facts):
+            if not is_departure or draw.left_by_the_draw(self.records.record(None), each):
                 yield each
 
     def _losses(self, analysis: Analysis) -> list[Notice]:
