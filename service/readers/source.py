@@ -61,7 +61,9 @@ class Source:
         if zipped or self.dataset:
             return
         marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-        self.encoding = marked or _known(encoding) or _unmarked_utf16(start) or self._detect()
+        self.encoding = (
+            marked or known_encoding(encoding) or _unmarked_utf16(start) or self._detect()
+        )
         self._measure()
 
     @contextmanager
@@ -174,7 +176,7 @@ def _listed(file: IO[bytes]) -> zipfile.ZipFile | None:
         return None
 
 
-def _known(encoding: str | None) -> str | None:
+def known_encoding(encoding: str | None) -> str | None:
     if encoding is None:
         return None
     try:

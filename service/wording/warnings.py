@@ -349,6 +349,11 @@ OF_INPUT: Catalogue = {
     "treatment, the strata or other columns.",
     "values_folded": "In column {column!r}, {values} all count as {role} = 0. If one means that it "
     "is not known, {@pass_missing}.",
+    "value_labels": "In column {column!r}, {one!r} counts as {role} = 1, because its code is 1. If "
+    "that is wrong, give the other value as {option}.",
+    "value_labels.number": "Column {column!r} was read as numbers, though it labels {values}. If "
+    "such a value is not known, {@pass_missing}.{either:if  If the column holds categories, make "
+    "it a {@category_column}.}",
     "suspect_code.column": "Column {column!r} has {values} far from its other values, and taken as "
     "a number. If one marks a missing value, {@pass_missing}: {example} is for this column alone.",
     "no_events": _NO_EVENTS + "Check the outcome's column and {@outcome_value}.",

@@ -102,6 +102,7 @@ def _first_rows(kept: Kept, form: Form) -> Glimpse:
 def _guessed(first: Glimpse) -> dict[str, str]:
     roles = dict.fromkeys(range(len(first.header.names)), "")
     for role, usual in _USUAL.items():
+        usual = (*first.header.usual_ids, ROW_NUMBERS) if role == "id" else usual
         for at in [at for name in usual for at in first.header.matches(name)][:1]:
             roles[at] = role
     return {

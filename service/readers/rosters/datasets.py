@@ -1,15 +1,14 @@
-"""A roster from SPSS, Stata or SAS, as a table and its value labels."""
+"""A roster from SPSS, Stata or SAS, as a table and its codebook."""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.util import find_spec
-from itertools import chain, repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,91 +16,43 @@ from service import limits
 from service.errors import InvalidInput, TooLarge
 from service.readers.foreign import PROGRAMS
 from service.readers.rosters import dataset_to_csv
-from service.readers.rosters.columns import coded_missing
-from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, RosterOptions
-from service.readers.source import Source
-from service.readers.tables.cells import Rows
-from service.readers.tables.header import ID_COLUMNS, Header, TableOptions
+from service.readers.rosters.codebook import Codebook, Variable
+from service.readers.rosters.transport import keep_one_member
+from service.readers.source import Source, known_encoding
+from service.readers.tables.header import TableOptions
 from service.readers.tables.table import Lacking, Table, open_table
-from service.readers.values import UNKNOWN, binary, plain
 
 _SECONDS = 300
-
-
-@dataclass(frozen=True)
-class ValueLabels:
-    """By column and code. A column that is only `partly` labelled is a quantity."""
-
-    labels: dict[str, dict[str, str]]
-    partly: Sequence[str]
-
-    def shown(self, header: Header, row: list[str]) -> list[str]:
-        """Each code with its label."""
-        labels = (self.labels.get(name, {}) for name in chain(header.names, repeat("")))
-        pairs = zip(row, labels, strict=False)
-        return [f"{cell} = {own[cell]}" if cell in own else cell for cell, own in pairs]
-
-    def applied(self, table: Table, options: RosterOptions) -> Table:
-        header = table.header
-        used = {
-            at: self._used(header, at, options)
-            for at, name in enumerate(header.names)
-            if name in self.labels and at != header.find(options.id_column, ID_COLUMNS)
-        }
-
-        def rows() -> Rows:
-            for number, row in table.rows:
-                for at, labels in used.items():
-                    row[at] = labels.get(row[at], row[at])
-                yield number, row
-
-        return replace(table, rows=rows()) if used else table
-
-    def _used(self, header: Header, at: int, options: RosterOptions) -> dict[str, str]:
-        """What replaces a column's codes. A missing value may be named by its code or its label."""
-        labels, name = self.labels[header.names[at]], header.names[at]
-        missing = UNKNOWN | coded_missing(options, header, at)
-        gone = {c: "" for c, label in labels.items() if {plain(c), plain(label)} & missing}
-        known = {code: label for code, label in labels.items() if code not in gone}
-        numbers = options.time_column, options.weight_column, *options.spline_column
-        coded = {
-            header.find(options.unavailable_column): (),
-            header.find(options.treatment_column, TREATMENT_COLUMNS): options.treatment_value,
-            (
-                outcome := header.find(options.outcome_column, OUTCOME_COLUMNS)
-            ): options.outcome_value,
-        }
-        if at in map(header.find, numbers) or (at == outcome and options.outcome_type != "binary"):
-            return gone
-        if at not in coded:
-            return gone if name in self.partly else known | gone
-        if wanted := set(map(plain, coded[at])):
-            by_label = not wanted.isdisjoint(map(plain, known.values()))
-        else:
-            # 1 = Yes and 2 = No go by their labels, and 0 = Alive and 1 = Dead by their codes.
-            by_label = None not in map(binary, known.values()) or None in map(binary, known)
-        return known | gone if by_label else gone
+# Where ReadStat needs another name than Python's.
+_IN_ICONV = {"utf-8-sig": "utf-8", "mac-roman": "macintosh"}
 
 
 @contextmanager
 def open_roster(
     source: Source, lacking: Lacking, options: TableOptions, most_rows: int = 0
-) -> Iterator[tuple[Table, ValueLabels]]:
+) -> Iterator[tuple[Table, Codebook]]:
     """Any table. A data set's rows are numbered as its own program numbers them."""
     if source.dataset is None:
         with open_table(source, lacking, options) as table:
-            yield table, ValueLabels({}, ())
+            yield table, Codebook()
         return
     with TemporaryDirectory() as name:
-        _convert(source, source.dataset, folder := Path(name), most_rows)
-        labels = ValueLabels(**json.loads((folder / "labels").read_text()))
+        source.file.seek(0)
+        with (data := (folder := Path(name)) / "data").open("wb") as copy:
+            shutil.copyfileobj(source.file, copy)
+        member = (
+            keep_one_member(data, lacking, options.sheet) if source.dataset == "xport" else None
+        )
+        _convert(source, source.dataset, folder, most_rows)
+        described = json.loads((folder / "codebook").read_text())
+        codebook = Codebook({name: Variable(**facts) for name, facts in described.items()})
         with (
             (folder / "csv").open("rb") as file,
             open_table(Source(file, "utf-8"), lacking, options) as table,
         ):
             rows = ((number - 1, row) for number, row in table.rows)
             kind = PROGRAMS[source.dataset].lower()
-            yield replace(table, rows=rows, format=kind, header_row=None), labels
+            yield replace(table, rows=rows, format=kind, header_row=None, sheet=member), codebook
 
 
 def _convert(source: Source, kind: str, folder: Path, most_rows: int) -> None:
@@ -112,10 +63,13 @@ def _convert(source: Source, kind: str, folder: Path, most_rows: int) -> None:
             f"This file is from {program}. Save it as CSV, or have the server installed with its "
             "datasets extra.",
         )
-    source.file.seek(0)
-    with (folder / "data").open("wb") as file:
-        shutil.copyfileobj(source.file, file)
-    arguments = kind, str(folder), source.stated_encoding or "", str(most_rows)
+    encoding = known_encoding(source.stated_encoding) or ""
+    arguments = (
+        kind,
+        str(folder),
+        _IN_ICONV.get(encoding, encoding.replace("_", "-")),
+        str(most_rows),
+    )
     try:
         status = subprocess.run(
             [sys.executable, "-P", "-m", dataset_to_csv.__name__, *arguments],

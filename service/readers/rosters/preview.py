@@ -28,11 +28,11 @@ def glimpse(source: Source, options: TableOptions) -> Glimpse:
         file = next(members)
 
         def under(lacking: Lacking) -> Glimpse:
-            with open_roster(file, lacking, options, most_rows=20) as (table, labels):
+            with open_roster(file, lacking, options, most_rows=20) as (table, codebook):
                 ids = [at for name in ID_COLUMNS for at in table.header.matches(name)]
                 rows = table.first[further_header_rows(table, ids[0] if ids else 0) :]
                 return Glimpse(
-                    table.header, [labels.shown(table.header, r) for r in rows if any(r)]
+                    table.header, [codebook.shown(table.header, r) for r in rows if any(r)]
                 )
 
         if file.dataset:

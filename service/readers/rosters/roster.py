@@ -93,7 +93,7 @@ def read(source: Source, options: RosterOptions) -> ParsedRoster:
                     )
                 ),
             )
-        with _table(file, options) as table:
+        with _table(file, options, account) as table:
             roster = from_table(table, options, account)
     categories = (each.categories for each in roster.covariates)
     account.notices += file.notices(chain(roster.strata, roster.ids, *categories))
@@ -101,18 +101,18 @@ def read(source: Source, options: RosterOptions) -> ParsedRoster:
 
 
 @contextmanager
-def _table(file: Source, options: RosterOptions) -> Iterator[Table]:
+def _table(file: Source, options: RosterOptions, account: Account) -> Iterator[Table]:
     with ExitStack() as stack:
         try:
             opening = open_roster(file, partial(lacking, options), options)
-            table, labels = stack.enter_context(opening)
+            table, codebook = stack.enter_context(opening)
         except InvalidInput as error:
             if options.id_column or "id_column" not in (each.field for each in error.faults):
                 raise
             raise InvalidInput.listing([_with_way_out(each) for each in error.faults]) from None
         if wants_row_numbers(options) and not table.header.has(ROW_NUMBERS):
             table = numbered(table)
-        yield labels.applied(table, options)
+        yield codebook.applied(table, options, account)
 
 
 def _with_way_out(fault: Fault) -> Fault:

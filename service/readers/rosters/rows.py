@@ -21,7 +21,6 @@ from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, 
 from service.readers.rosters.roles import COMPETING, Coding, Stratifier
 from service.readers.tables.allele_pairs import call_columns
 from service.readers.tables.cells import Rows
-from service.readers.tables.header import ID_COLUMNS
 from service.readers.tables.table import FORMATS, Table
 from service.readers.tables.workbook import TOO_MANY_ROWS
 from service.readers.values import (
@@ -64,7 +63,7 @@ class RosterRows:
     def __init__(self, table: Table, options: RosterOptions, account: Account) -> None:
         header, self.account = table.header, account
         self.header, self.names, self.options = header, header.names, options
-        self.sample = header.index(options.id_column, ID_COLUMNS)
+        self.sample = header.index(options.id_column, header.usual_ids)
         self.columns = [
             header.index(options.outcome_column, OUTCOME_COLUMNS),
             header.index(options.treatment_column, TREATMENT_COLUMNS),

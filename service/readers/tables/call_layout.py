@@ -94,7 +94,7 @@ def decide(header: Header, first: list[list[str]], options: CallOptions) -> Layo
         raise InvalidInput.at(
             "value_column", f"The alleles are on several strands: {strands}. Choose one."
         )
-    sample = header.find(options.id_column, ID_COLUMNS)
+    sample = header.find(options.id_column, header.usual_ids)
     taken = {*values} if sample is None else {sample, *values}
     taken |= {*ignored}
     markers = _marker_columns(header, first, options, taken)

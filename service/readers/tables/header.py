@@ -16,7 +16,7 @@ ROW_NAMES, ROW_NUMBERS = "row names", "row numbers"
 ID_COLUMNS = (
     *("sample id", "sample name", "sample", "specimen id", "specimen", "subject id", "subject"),
     *("patient id", "patient", "participant id", "study id", "id", "row id", "iid", "#iid"),
-    *("tumor sample barcode", "bcr patient barcode", ROW_NAMES),
+    *("tumor sample barcode", "bcr patient barcode", ROW_NAMES, "usubjid", "subjid", "record id"),
 )
 
 
@@ -50,6 +50,12 @@ class Header:
                     )
                 return found[0]
         return None
+
+    @property
+    def usual_ids(self) -> list[str]:
+        """In CDISC's tables, STUDYID names the trial."""
+        is_cdisc = self.has("usubjid") or self.has("subjid")
+        return [name for name in ID_COLUMNS if not (is_cdisc and name == "study id")]
 
     def has(self, given: str | None, usual: Sequence[str] = ()) -> bool:
         return any(self.matches(name) for name in ([given] if given else usual))
@@ -118,7 +124,7 @@ def _is_short(header: Header, rows: list[list[str]], options: TableOptions, quot
     numbered = all(map(str.isdecimal, starts))
     if not any(row[-1].strip() for row in rows):
         return False
-    if (sample := header.find(options.id_column, ID_COLUMNS)) is None:
+    if (sample := header.find(options.id_column, header.usual_ids)) is None:
         return True
     twice = all(row[0] == row[sample + 1] for row in rows)
     two_ids = Header(header.names[sample + 1 : sample + 2]).has(None, ID_COLUMNS)

@@ -42,10 +42,13 @@ class Table:
     format: str = "json"
     header_row: int | None = None
     sheet: str | None = None
+    unusable: Mapping[int, str] = field(default_factory=dict)  # columns, each with the cause
 
     def read(self, used: Mapping[str, Sequence[int]], account: Account) -> Rows:
         """The rows, once it is known which columns are used for what."""
         names, places = self.header.names, {at for each in used.values() for at in each}
+        for at in places & self.unusable.keys():
+            raise InvalidInput.listing([Fault(self.unusable[at], column=names[at])])
         account.format, account.header_row, account.sheet = self.format, self.header_row, self.sheet
         account.columns = {
             use: [names[at] or f"column {at + 1}" for at in each]
