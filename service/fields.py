@@ -196,4 +196,7 @@ class FileQuery(Request):
     row_names: bool | None = Field(
         None, description="Whether each row starts with a name that the header has no cell for."
     )
+    keep_where: list[Name] = Field(
+        [], max_length=100, description="Read only the rows with these values, as in PARAMCD=OS."
+    )
     encoding: Name | None = Field(None, description="Such as cp1250, if detection gets it wrong.")

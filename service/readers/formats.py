@@ -58,6 +58,8 @@ def _read(source: Source, parts: Markers) -> list[Source]:
             raise InvalidInput.at(
                 "body", "A measure comes in a table or as JSON, not in VCF or FHIR."
             )
+        if options.keep_where and read is not one_pass.read:
+            raise InvalidInput.at("keep_where", "It is for the rows of a table, not VCF or FHIR.")
         if read is not fhir_file.read or len(parts) == 1:
             sources = _all_alike(chain([first], members), read, guessed)
             read(_announced(sources, [found for _, found in parts]), parts)

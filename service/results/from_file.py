@@ -85,7 +85,7 @@ def _options(
     measure, several = study.spec.measure, len(study.spec.confounders or ()) > 1
     usual = measure.name if measure else name if several else None
     given = {"id_column", "sheet", "row_names", "value_column", "marker_column", "sample_id"}
-    given |= {"ignore_column", "skip_where"}
+    given |= {"ignore_column", "skip_where", "keep_where"}
     return CallOptions(
         marker=query.marker or interpreter.mapping.marker or usual,
         marker_optional=not (several or query.marker),

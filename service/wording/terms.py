@@ -43,6 +43,7 @@ LABELS = {
     "marker_column": "Column of markers",
     "ignore_column": "Columns to ignore",
     "skip_where": "Rows to leave out",
+    "keep_where": "Rows to keep",
     "replicates": "Take the mean of a sample's measures",
     "outcome_value": "Values that mean the outcome",
     "treatment_value": "Values that mean treated",

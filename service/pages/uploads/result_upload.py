@@ -19,7 +19,7 @@ Receipt = schemas.Receipt
 
 MOST_MAPPED = 100
 _FAILED, _NOT_YET = "failed", "not_yet"
-_LISTS = ("missing_value", "ignore_column", "skip_where")
+_LISTS = ("missing_value", "ignore_column", "skip_where", "keep_where")
 _OPTIONS = set(schemas.ResultFileQuery.model_fields) - {"dry_run", *_LISTS}
 
 

@@ -134,6 +134,7 @@ def _query(form: Form, names: list[str]) -> CohortQuery:
         "sheet", "encoding", "row_names", "outcome_type", "horizon", "skip_bad_rows", "amendment"
     )
     options |= {f"{name}_value": form.several(f"{name}_value") for name in _VALUES}
+    options["keep_where"] = form.several("keep_where")
     if chosen["time"] and not form["outcome_type"]:
         options["outcome_type"] = "survival"
     elif form["outcome_type"] == "weighted":

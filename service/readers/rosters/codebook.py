@@ -12,7 +12,7 @@ from service.readers.account import Account
 from service.readers.rosters.columns import coded_missing
 from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, RosterOptions
 from service.readers.tables.cells import Rows
-from service.readers.tables.header import Header
+from service.readers.tables.header import Header, column_key
 from service.readers.tables.table import Table
 from service.readers.values import UNKNOWN, binary, plain
 from service.wording.voices import Sentence
@@ -62,6 +62,15 @@ class Codebook(dict[str, Variable]):
         labels = (self.get(name, Variable()).labels for name in chain(header.names, repeat("")))
         pairs = zip(row, labels, strict=False)
         return [f"{cell} = {own[cell]}" if cell in own else cell for cell, own in pairs]
+
+    def spelt_both_ways(self, rules: Sequence[str]) -> list[str]:
+        """With each `column=value` by its code and by its label."""
+        found = list(rules)
+        for name, _, value in (rule.partition("=") for rule in rules):
+            for own in (each for each in self if column_key(each) == column_key(name)):
+                pairs = (p for p in self[own].labels.items() if plain(value) in map(plain, p))
+                found += (f"{name}={each}" for each in chain(*pairs))
+        return found
 
     def applied(self, table: Table, options: RosterOptions, account: Account) -> Table:
         header, changes = table.header, dict[int, Callable[[str], str]]()

@@ -41,5 +41,6 @@ class RosterOptions(TableOptions):
     result_column: Sequence[str] = ()
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
+    flags: Sequence[str] = ()  # of outcome and treatment, those for which a blank is 0
     words: Sequence[Vocabulary] = ()  # for each result column
     withdrawn: Ids = ()  # ids whose rows are not read at all

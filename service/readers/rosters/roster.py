@@ -1,7 +1,7 @@
 """A roster from a table with a row for each sample."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from core.cells import without_empty_strata
 from core.cohort.columns import Covariate
-from core.notices import Notice
+from core.notices import Notice, Option
 from core.tables import Ints
 from service.errors import Fault, InvalidInput
 from service.readers import archive
@@ -93,15 +93,29 @@ def read(source: Source, options: RosterOptions) -> ParsedRoster:
                     )
                 ),
             )
-        with _table(file, options, account) as table:
-            roster = from_table(table, options, account)
+        rows = _from_file(file, options, deepcopy(account))
+        # Only the last row can show that a column is a flag.
+        if flags := [_role_of(each) for each in rows.flags()]:
+            rows = _from_file(file, replace(options, flags=flags), account)
+    roster = _finish(rows)
     categories = (each.categories for each in roster.covariates)
-    account.notices += file.notices(chain(roster.strata, roster.ids, *categories))
+    roster.account.notices += file.notices(chain(roster.strata, roster.ids, *categories))
     return roster
 
 
-@contextmanager
-def _table(file: Source, options: RosterOptions, account: Account) -> Iterator[Table]:
+def _role_of(flag: Coding) -> str:
+    if not flag.wanted:
+        message = Sentence(
+            "Column {column!r} is blank wherever it is not 1 or yes. If a blank means no, give the "
+            "other value as {option}.",
+            column=flag.column,
+            option=Option(f"`{flag.role}_value`"),
+        )
+        raise InvalidInput.at(f"{flag.role}_value", message)
+    return flag.role
+
+
+def _from_file(file: Source, options: RosterOptions, account: Account) -> RosterRows:
     with ExitStack() as stack:
         try:
             opening = open_roster(file, partial(lacking, options), options)
@@ -112,7 +126,8 @@ def _table(file: Source, options: RosterOptions, account: Account) -> Iterator[T
             raise InvalidInput.listing([_with_way_out(each) for each in error.faults]) from None
         if wants_row_numbers(options) and not table.header.has(ROW_NUMBERS):
             table = numbered(table)
-        yield codebook.applied(table, options, account)
+        options = replace(options, keep_where=codebook.spelt_both_ways(options.keep_where))
+        return _taken(codebook.applied(table, options, account), options, account)
 
 
 def _with_way_out(fault: Fault) -> Fault:
@@ -125,13 +140,17 @@ def _with_way_out(fault: Fault) -> Fault:
 
 
 def from_table(table: Table, options: RosterOptions, account: Account) -> ParsedRoster:
+    return _finish(_taken(table, options, account))
+
+
+def _taken(table: Table, options: RosterOptions, account: Account) -> RosterRows:
     rows = RosterRows(table, options, account)
     if "outcome" not in rows.quantities:
         require_event_named(rows.outcome, timed="time" in rows.quantities)
     rows.take(table.read(rows.used, account))
     if skipped := account.passed[WITHDRAWN]:
         account.notices.append(Notice("withdrawn", rows=skipped))
-    return _finish(rows)
+    return rows
 
 
 def _finish(rows: RosterRows) -> ParsedRoster:
@@ -225,7 +244,8 @@ def _unrepeated(
         first = firsts.setdefault(sample_id, index)
         if first != index:
             message = Sentence(
-                "The id {id!r} is repeated from row {row}. {cure}",
+                "The id {id!r} is repeated from row {row}. If a person has several rows, say which "
+                "is meant with {@keep_where}. {cure}",
                 id=sample_id,
                 row=rows.numbers[first],
                 cure=LEAVE_OUT,

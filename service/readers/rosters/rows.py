@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
@@ -21,6 +22,7 @@ from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, 
 from service.readers.rosters.roles import COMPETING, Coding, Stratifier
 from service.readers.tables.allele_pairs import call_columns
 from service.readers.tables.cells import Rows
+from service.readers.tables.row_filter import NOT_KEPT, RowFilter
 from service.readers.tables.table import FORMATS, Table
 from service.readers.tables.workbook import TOO_MANY_ROWS
 from service.readers.values import (
@@ -93,7 +95,10 @@ class RosterRows:
         self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
         typed = (self.whole or options.result_column) and table.format in FORMATS.values()
         self.file_marks = marks_in(table.first) if typed else frozenset()
-        usual = [self.outcome.missing, self.treatment.missing]
+        usual = [
+            each.missing - {""} if each.role in options.flags else each.missing
+            for each in (self.outcome, self.treatment)
+        ]
         usual += [MISSING | SPREADSHEET_ERRORS] * len(options.covariate_column)
         self.missing = [
             codes | coded_missing(options, header, at)
@@ -109,6 +114,7 @@ class RosterRows:
             words.missing | coded_missing(options, header, columns[0])
             for words, columns in zip(options.words, self.results, strict=False)
         ]
+        self.filter = RowFilter(header, options.keep_where)
         self.used = self._used()
         if "outcome" in self.quantities:
             self.columns[0], self.missing[0] = self.columns[1], self.missing[1]
@@ -135,6 +141,7 @@ class RosterRows:
         used |= {"stratum": self.columns[2:], "result": [*chain(*self.results)]}
         for role in ("adjust", "proxy"):
             used[role] = [at for at, column in self.covariates if column.role == role]
+        used["keep_where"] = list(self.filter.wanted)
         return used | {"unavailable": [at for at in [self.unavailable_column] if at is not None]}
 
     def take(self, rows: Rows) -> None:
@@ -146,12 +153,16 @@ class RosterRows:
         piece = 5 * _PIECE // max(len(self.whole), 5)
         remembered: dict[tuple[str, ...], int] = {}
         ids: list[str] = []
-        withdrawn = self.options.withdrawn or ()
+        withdrawn, is_filtered = self.options.withdrawn or (), bool(self.filter.wanted)
         total = sum(1 for _ in islice(rows, self._header_rows))
         self.account.passed[REPEATED_HEADER] += total
         for number, row in rows:
             total += 1
             if len(row) != width and not self._fit(number, row):
+                continue
+            if is_filtered and not self.filter.keeps(row):
+                is_header = self.header.repeated_by(number, row, sample)
+                self.account.passed[REPEATED_HEADER if is_header else NOT_KEPT] += 1
                 continue
             sample_id, values = identifier(row[sample]), describing(row)
             if sample_id in withdrawn:
@@ -182,7 +193,17 @@ class RosterRows:
             if len(ids) == piece:
                 self._pack(ids)
         self._pack(ids)
+        self.filter.require_some()
         self.account.total = total
+
+    def flags(self) -> Iterator[Coding]:
+        """The columns whose cells all either mean 1 or are blank, as CDISC writes a flag."""
+        for at, coding in enumerate((self.outcome, self.treatment)):
+            values = {*coding.seen, *(pair[at] for pair in self.passed_over)}
+            filled = {value for value in values if value.strip()}
+            is_coded = coding.role not in self.quantities and "" in self.missing[at]
+            if is_coded and filled != values and {*map(coding.level, filled)} == {1}:
+                yield coding
 
     def _pack(self, ids: list[str]) -> None:
         if len(self.numbers) > limits.ROWS:

@@ -10,6 +10,7 @@ from service.readers import units
 from service.readers.records import CallOptions
 from service.readers.tables.allele_pairs import call_columns
 from service.readers.tables.header import ID_COLUMNS, Header, column_key
+from service.readers.tables.row_filter import conditions
 from service.readers.values import plain
 from service.wording.voices import Sentence
 
@@ -76,8 +77,8 @@ def tidied(header: Header, rows: Sequence[list[str]]) -> list[list[str]]:
 
 
 def decide(header: Header, first: list[list[str]], options: CallOptions) -> Layout:
-    ignored = tuple(at for n in options.ignore_column for at in _named(header, n, "ignore_column"))
-    skip_where = tuple(each for rule in options.skip_where for each in _condition(header, rule))
+    ignored = tuple(at for n in options.ignore_column for at in header.named(n, "ignore_column"))
+    skip_where = tuple(conditions(header, options.skip_where, "skip_where"))
     if _is_maf(header, options):
         return Layout(
             header.find(options.id_column, (_MAF_SAMPLE, *ID_COLUMNS)),
@@ -113,20 +114,6 @@ def decide(header: Header, first: list[list[str]], options: CallOptions) -> Layo
         ignored=ignored,
         skip_where=skip_where,
     )
-
-
-def _named(header: Header, name: str, option: str) -> list[int]:
-    unnamed = [at for at, own in enumerate(header.names) if not own and name == f"column {at + 1}"]
-    if found := header.matches(name) or unnamed:
-        return found
-    raise InvalidInput.at(option, f"The file has no column {name!r}.")
-
-
-def _condition(header: Header, rule: str) -> list[tuple[int, str]]:
-    name, equals, value = rule.partition("=")
-    if not equals:
-        raise InvalidInput.at("skip_where", "Give a column, then “=”, then its value.")
-    return [(at, plain(value)) for at in _named(header, name.strip(), "skip_where")]
 
 
 def _wells(header: Header, first: list[list[str]], taken: set[int]) -> tuple[int, ...]:

@@ -25,6 +25,7 @@ class TableOptions:
     id_column: str | None = None
     sheet: str | None = None
     row_names: bool | None = None
+    keep_where: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,15 @@ class Header:
         exact = [index for index, own in enumerate(self.names) if own == name]
         key = column_key(name)
         return exact or [index for index, own in enumerate(self.keys) if key and own == key]
+
+    def named(self, name: str, option: str) -> list[int]:
+        """For an option that may name a column without a heading, as `read` does."""
+        unnamed = [
+            at for at, own in enumerate(self.names) if not own and name == f"column {at + 1}"
+        ]
+        if found := self.matches(name) or unnamed:
+            return found
+        raise InvalidInput.at(option, f"The file has no column {name!r}.")
 
     def find(self, given: str | None, usual: Sequence[str] = ()) -> int | None:
         for name in [given] if given else usual:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from service.errors import InvalidInput
@@ -11,6 +12,7 @@ from service.readers.source import Source
 from service.readers.tables import call_layout
 from service.readers.tables.call_table import MarkerRows
 from service.readers.tables.header import Header, second_table
+from service.readers.tables.row_filter import NOT_KEPT, RowFilter
 from service.readers.tables.table import Table, open_table
 from service.readers.values import plain
 
@@ -56,6 +58,8 @@ class _Pass:
     """The `lead` sees every row. Those that share its layout see only the rows that name them."""
 
     def __init__(self, table: Table, markers: Markers) -> None:
+        self.filter = RowFilter(table.header, markers[0][0].keep_where)
+        table = replace(table, first=list(filter(self.filter.keeps, table.first)))
         self.table, self.markers, self.readers = table, markers, _readers(table, markers)
         self.lead = lead = self.readers[0]
         self.by_name, self.for_every_row = defaultdict(list), [lead]
@@ -91,9 +95,12 @@ class _Pass:
             elif header.repeated_by(number, row, lead.layout.sample or 0):
                 self.passed[REPEATED_HEADER] += 1
                 lead.titled_parts += [(number, len(lead.found.calls), title)] * bool(title)
+            elif not self.filter.keeps(cells):
+                self.passed[NOT_KEPT] += 1
             else:
                 title = " ".join(filled) if len(filled) == 1 or filled[0].endswith(":") else ""
                 self._hand_out(number, row, cells)
+        self.filter.require_some()
         self._count()
         for each in self.readers:
             each.finish()
@@ -103,7 +110,8 @@ class _Pass:
         for each in self.readers[1:]:
             self.table.read(each.layout.used, each.found)
         uses = [each.layout.used for each in self.readers]
-        return self.lead.layout.used | {"call": [at for used in uses for at in used["call"]]}
+        calls = [at for used in uses for at in used["call"]]
+        return self.lead.layout.used | {"call": calls, "keep_where": list(self.filter.wanted)}
 
     def _hand_out(self, number: int, row: list[str], cells: list[str]) -> None:
         for each in self.for_every_row:
