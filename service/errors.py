@@ -64,10 +64,9 @@ class InvalidInput(DeconfoundError):
 
 
 class UnknownCalls(InvalidInput):
-    """`calls` are those that need a level, for the study's confounder of that name."""
+    """`calls` are those that need a level, each after the name of its confounder."""
 
-    confounder: str | None = None
-    calls: Sequence[str] = ()
+    calls: Sequence[tuple[str | None, str]] = ()
 
 
 class TooLarge(DeconfoundError):

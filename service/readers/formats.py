@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
+from core.notices import Listing, Notice
 from core.tables import listing
 from service import limits
 from service.errors import InvalidInput
@@ -11,7 +13,7 @@ from service.readers import archive
 from service.readers.fhir import fhir_file
 from service.readers.records import CallOptions, Found, Markers, Who, marker_error
 from service.readers.source import Source
-from service.readers.tables import call_table, one_pass
+from service.readers.tables import call_table, maf, one_pass
 from service.readers.vcf import vcf_file
 from service.wording.voices import Sentence
 
@@ -29,6 +31,13 @@ def read_panel(source: Source, markers: Sequence[CallOptions]) -> list[Found]:
     most = min(limits.RESULTS_IN_BATCH, limits.CALLS_IN_PANEL_FILE // len(markers))
     parts = [(options, Found(most=most)) for options in markers]
     guessed = _read(source, parts)
+    by_id = (own for _, found in parts for gene, own in found.symbols.items() if gene)
+    if renamed := maf.other_symbols(by_id, (str(options.marker) for options in markers)):
+        # Only the last row can show a gene's other symbols.
+        parts = [(replace(options, renamed=renamed), Found(most=most)) for options in markers]
+        guessed = _read(source, parts)
+        pairs = [f"{other} as {gene}" for other, gene in renamed.items()]
+        parts[0][1].notices.append(Notice("gene_renamed", genes=Listing(pairs)))
     for options, found in parts:
         implied = options.unlisted and found.format and (found.covered or options.sample_id)
         found.absent = not (found.calls or implied)

@@ -1,6 +1,6 @@
 """What the readers of lab files take and give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -9,7 +9,7 @@ from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import Account
 from service.readers.tables.header import TableOptions
-from service.readers.values import MISSING
+from service.readers.values import MISSING, plain
 from service.wording.voices import Sentence
 
 Zygosity = Literal["absent", "present", "heterozygous", "homozygous"]
@@ -18,6 +18,7 @@ Action = Literal["result", "correction", "retraction"]
 ANOTHER_MARKER = "another marker"
 NOT_FINAL = "not final"
 NO_CALL_GIVEN = "no call given"
+NO_GENOTYPE = "no call"  # as VCF's ./. is shown
 _MOST_MARKERS = 1000
 
 
@@ -48,6 +49,7 @@ class CallOptions(TableOptions):
     unit: str | None = None
     ignore_column: Sequence[str] = ()
     skip_where: Sequence[str] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)  # genes, from their other symbols
 
 
 class Who(NamedTuple):
@@ -77,7 +79,14 @@ class Call(NamedTuple):
 
     @property
     def text(self) -> str:
-        return self.written or next(iter(self.spellings), "no call")
+        return self.written or next(iter(self.spellings), NO_GENOTYPE)
+
+    @property
+    def is_blank(self) -> bool:
+        """An empty cell, or ./. in a VCF. Some labs mean no variant by it."""
+        if self.skip:
+            return self.skip == NO_CALL_GIVEN and plain(self.text).strip("/") in MISSING
+        return self.written == NO_GENOTYPE
 
 
 @dataclass
@@ -91,6 +100,8 @@ class Found(Account):
     variants_only: bool = False  # its format, or its content, shows no non-carrier
     all_genotypes: bool = False  # it has a call for each sample, carrier or not
     other_calls: set[str] = field(default_factory=set)  # some of a table's, at other markers
+    names_everyone: bool = True  # whereas a MAF has no row for a sample without a mutation
+    symbols: dict[str, set[str]] = field(default_factory=dict)  # a MAF's, by Entrez id
     reference: str | None = None  # the marker's reference allele
     decimal_marks: frozenset[str] = frozenset()  # in any column of a table of measures
     absent: bool = False  # the file lacks this marker of a panel

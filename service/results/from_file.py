@@ -10,7 +10,7 @@ from core.notices import Listing, Notice
 from core.tables import listing
 from service.access.roles import Caller
 from service.context import Context
-from service.errors import Conflict, Fault, InvalidInput
+from service.errors import Conflict, Fault, InvalidInput, UnknownCalls
 from service.readers.formats import read_calls, read_panel
 from service.readers.records import NO_CALL_GIVEN, NOT_FINAL, Call, CallOptions, Found, Who
 from service.readers.source import Upload, opened
@@ -65,6 +65,10 @@ def report(
             parts = read_panel(source, options)
         else:
             parts = [read_calls(source, each) for each in options]
+    if query.blank and study.spec.measure:
+        raise InvalidInput.at("blank", "It needs a confounder with levels.")
+    for part in parts if query.blank else ():
+        unlisted.blanks_as_reference(part)
     if not_yet:
         hold_back(dict(zip(interpreters, parts, strict=True)), not_yet)
     notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
@@ -113,7 +117,7 @@ def _resolve(
     gone = {who: why_withdrawn(caller) for who in people if any(n in withdrawn for n in who)}
     batch.withdrawn = len({who.sample_id for who in gone})
     names = _roster_names(tx, study, people - gone.keys(), batch, query.sample_id)
-    readings = []
+    readings, unknown = [], []
     for found, own, (name, interpreter) in zip(
         parts, options, study.spec.with_calls(mapped).interpreters().items(), strict=True
     ):
@@ -124,7 +128,11 @@ def _resolve(
             part = measured(calls, measure, interpreter, found.decimal_marks)
             batch.notices += replicates.average(part, measure, asked=bool(query.replicates))
         else:
-            part = interpret(calls, name, interpreter)
+            try:
+                part = interpret(calls, name, interpreter)
+            except UnknownCalls as error:
+                unknown.append(error)
+                continue
             batch.notices += plausibility.of_genotypes(calls, interpreter)
         readings.append(part)
         account.values[name if len(parts) > 1 else None] = Counter(
@@ -133,6 +141,12 @@ def _resolve(
             for call, reading in read
             if reading
         )
+    if unknown:  # all at once, so that a page asks in one round
+        unknown[0].calls = [each for error in unknown for each in error.calls]
+        raise unknown[0]
+    if not all(part.names_everyone for part in parts):
+        batch.notices += unlisted.left_at_lab(tx, study.row.key, list(batch.roster.values()))
+    batch.notices = list(dict.fromkeys(batch.notices))
     # With another confounder's call beside it, a missing one makes a failed test and is stored.
     called = {who.sample_id for who, i in names.items() if any(i in part for part in readings)}
     for why, ids in batch.skipped.items():
@@ -208,6 +222,9 @@ def _usable(
             account.skipped.append((call, why))
         else:
             usable.append(call._replace(who=Who(names[call.who])))
+    if not options.measured:
+        own = [call for call in (*found.calls, *implied) if call.who in names]
+        batch.notices += unlisted.blank_notices(own, interpreter)
     if options.unlisted:
         if not found.marker_seen:
             batch.notices.append(Notice("marker_not_seen", marker=options.marker))

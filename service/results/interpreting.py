@@ -49,7 +49,7 @@ def interpret(calls: list[Call], confounder: str | None, interpreter: Interprete
             ),
             [_fault(call, f"Unknown call {call.spellings[0]!r}.") for call in unknown],
         )
-        error.confounder, error.calls = confounder, values
+        error.calls = [(confounder, value) for value in values]
         raise error
     return readings
 
@@ -71,7 +71,7 @@ def measured(
                 words[call.spellings[0]] = None
     if faults:
         refusal = UnknownCalls.listing(faults)
-        refusal.calls = list(words)
+        refusal.calls = [(None, word) for word in words]
         raise refusal
     return readings
 

@@ -6,13 +6,13 @@ from service.readers.records import NOT_FINAL, Call, Found
 
 
 def hold_back(parts: dict[str | None, Found], pending: Collection[tuple[str | None, str]]) -> None:
-    """`pending` has each such call after the name of its confounder.
+    """`pending` has each such call after the name of its confounder, or None for all.
 
     A sample that waits for one confounder waits as a whole, or it would count as a failed test.
     """
 
     def is_pending(name: str | None, call: Call) -> bool:
-        return bool(call.spellings) and (name, call.spellings[0]) in pending
+        return any((own, text) in pending for own in (name, None) for text in call.spellings[:1])
 
     waiting = set()
     for name, part in parts.items():

@@ -89,6 +89,9 @@ class ResultFileQuery(ResultQuery, FileQuery):
         None,
         description="A sample that the file covers, with no line for the marker, has no variant.",
     )
+    blank: Literal["reference"] | None = Field(
+        None, description="An empty cell, or ./. in a VCF that was merged, is no variant."
+    )
     sample_id: Name | None = Field(None, description="The file is one person's, and this is who.")
     missing_value: list[Name] = Field([], description="Further codes for a call that is not given.")
     ignore_column: list[Name] = Field(

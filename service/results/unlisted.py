@@ -1,12 +1,16 @@
-"""Samples that a file covers without a line for the marker."""
+"""Files that give only the carriers a result: the rest have no line, a blank, or no row at all."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+
+from sqlalchemy import Connection
 
 from core.notices import Notice
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.records import Call, Found, Who, reference_spellings
 from service.results.plausibility import SIZEABLE
+from service.storage import samples
+from service.storage.samples import SampleRow
 from service.storage.tables import FAILED
 from service.studies.calls import Interpreter
 from service.wording.voices import Sentence
@@ -14,6 +18,8 @@ from service.wording.warnings import ONLY_CARRIERS
 
 NO_LINE = "no line for the marker"
 _MISSED_BY_CHANCE = 5  # where so many are expected, none turn up less than once in 100
+# Conventions: more blanks than a lab's failures explain, and the non-carriers that are strays.
+_MANY_BLANKS, _STRAYS = 0.2, 0.1
 
 
 def as_reference(found: Found, people: Sequence[Who]) -> list[Call]:
@@ -21,6 +27,36 @@ def as_reference(found: Found, people: Sequence[Who]) -> list[Call]:
         raise TooLarge(f"A file may cover {found.most:,} samples. Split it.")
     spellings, place = reference_spellings(found.reference), Fault("", "unlisted")
     return [Call(None, place, who, spellings, "absent", written="(unlisted)") for who in people]
+
+
+def blanks_as_reference(found: Found) -> None:
+    none = reference_spellings(found.reference)
+    found.calls = [
+        Call(c.record, c.place, c.who, none, "absent", written="(blank)") if c.is_blank else c
+        for c in found.calls
+    ]
+
+
+def blank_notices(calls: Sequence[Call], interpreter: Interpreter) -> Iterator[Notice]:
+    blanks = sum(each.is_blank for each in calls)
+    said = Counter((c.spellings, c.zygosity) for c in calls if c.spellings and not c.skip)
+    states, levels = Counter[str | None](), set()
+    for (spellings, stated), count in said.items():
+        if (level := interpreter.level(spellings, stated)) != FAILED:
+            states[interpreter.state(spellings[0], stated)] += count
+            levels.add(level)
+    # Where the words do not tell a carrier, a lone level other than the first may be one.
+    others = states["absent"] + states[None] * (len(levels) > 1 or 0 in levels)
+    if levels and blanks >= _MANY_BLANKS * len(calls) and others <= _STRAYS * states.total():
+        yield Notice("only_variants.blank")
+
+
+def left_at_lab(tx: Connection, study: int, named: Sequence[SampleRow]) -> Iterator[Notice]:
+    """For a file that cannot name a sample without a variant."""
+    waves, ids = {each.wave for each in named if each.wave}, {each.sample_id for each in named}
+    waiting = (each for wave in waves for each in samples.at_lab(tx, study, wave))
+    if left := sum(each.sample_id not in ids for each in waiting):
+        yield Notice("only_variants.no_row", samples=left)
 
 
 def only_variants(

@@ -1,7 +1,7 @@
 """How a study maps a lab's calls onto its levels."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
@@ -31,6 +31,8 @@ _WORDS: dict[str, Zygosity] = {
 # Names of levels that leave no doubt which end of a coding they belong to.
 _NO_COPY = re.compile("0|0/0|no|false|absent|negative|non.?carrier|wild(.?type)?|wt")
 _SOME_COPY = re.compile("[01]/1|yes|true|present|positive|carrier|mutant|mutated")
+_FLAGS: dict[str, Zygosity] = dict.fromkeys(("0", "no", "false", "negative", "neg"), "absent")
+_FLAGS |= dict.fromkeys(("1", "yes", "true", "positive", "pos", "mut", "variant"), "present")
 _CODED: dict[str, dict[Zygosity, int]] = {
     "carrier": {"absent": 0, "present": 1, "heterozygous": 1, "homozygous": 1},
     "genotype": {"absent": 0, "heterozygous": 1, "homozygous": 2},
@@ -40,7 +42,9 @@ _CODED: dict[str, dict[Zygosity, int]] = {
 class CallMap(Request):
     """A call that is a level's name needs no mapping; nor does letter case or allele order."""
 
-    confounder: Name | None = Field(None, description="Which one, if the study has several.")
+    confounder: Name | None = Field(
+        None, description="Which of several. Without it, this serves them all."
+    )
     marker: Name | None = Field(None, description="The assay, column, VCF site or gene to read.")
     aliases: dict[Name, NameOrNumber] = Field({}, max_length=1000, description="Call to level.")
     no_calls: list[Name] = Field([], max_length=100, description="More words for a failed test.")
@@ -55,16 +59,30 @@ class CallMap(Request):
         [], max_length=100, description="More FILTER values of VCF or MAF that are no failure."
     )
 
+    def beside(self, shared: "CallMap", levels: Sequence[str]) -> "CallMap":
+        """With what is `shared` by all the confounders, as far as this says nothing else."""
+        own = {*levels, *self.aliases, *self.no_calls}
+        aliases = {c: to for c, to in shared.aliases.items() if c not in own and to in levels}
+        merged: dict[str, object] = {
+            "aliases": aliases | self.aliases,
+            "no_calls": [*(call for call in shared.no_calls if call not in own), *self.no_calls],
+            "pass_filters": [*shared.pass_filters, *self.pass_filters],
+        }
+        for names in (("coding",), ("reference", "variant")):
+            if not any(getattr(self, name) for name in names):
+                merged |= {name: getattr(shared, name) for name in names}
+        return self.model_copy(update=merged)
+
 
 class Mapped(NamedTuple):
-    """A call that someone has given a level. None is a failed test."""
+    """A call that someone has given a level, for one confounder or all. None is a failed test."""
 
     confounder: str | None
     call: str
     level: str | None
 
 
-_CallMaps = Annotated[list[CallMap], Field(max_length=limits.MARKERS)]
+_CallMaps = Annotated[list[CallMap], Field(max_length=limits.MARKERS + 1)]
 CallMaps = Annotated[
     _CallMaps,
     BeforeValidator(
@@ -72,6 +90,39 @@ CallMaps = Annotated[
         json_schema_input_type=CallMap | _CallMaps,
     ),
 ]
+
+
+def interpreters(
+    levels: Mapping[str | None, Sequence[str]], maps: Sequence[CallMap]
+) -> dict[str | None, "Interpreter"]:
+    """For each confounder's `levels`."""
+    places: dict[str | None, int] = {}
+    for index, mapping in enumerate(maps):
+        name = mapping.confounder or (next(iter(levels)) if len(levels) == 1 else None)
+        if (
+            (name and name not in levels)
+            or name in places
+            or (mapping.marker and name not in levels)
+        ):
+            raise InvalidInput.at(
+                f"calls[{index}].confounder",
+                "Give each of the study's confounders at most one mapping, by its name. One more, "
+                "with no confounder and no marker, may serve them all.",
+            )
+        places[name] = index
+    shared = maps[places[None]] if None in places and None not in levels else CallMap()
+    for name in set(shared.aliases.values()).difference(*levels.values()):
+        raise InvalidInput.at(
+            f"calls[{places[None]}].aliases", f"{name!r} is not one of the levels."
+        )
+    return {
+        name: Interpreter(
+            own,
+            (maps[places[name]] if name in places else CallMap()).beside(shared, own),
+            f"calls[{places.get(name, places.get(None))}]",
+        )
+        for name, own in levels.items()
+    }
 
 
 class Interpreter:
@@ -137,7 +188,13 @@ class Interpreter:
         return FAILED if level is None and unread else level
 
     def state(self, call: str, stated: Zygosity | None) -> Zygosity | None:
-        return self._zygosity(call, stated) or in_words(call)
+        return self._zygosity(call, stated) or in_words(call) or self._as_flag(call)
+
+    def _as_flag(self, call: str) -> Zygosity | None:
+        """Only carriers can be told by 0 and 1, or no and yes. Beside alleles, 0 is a failure."""
+        if self.mapping.coding != "carrier" or self.mapping.variant:
+            return None
+        return _FLAGS.get(plain(call))
 
     def _by_meaning(self, call: str, stated: Zygosity | None) -> int | None:
         if self.mapping.coding:

@@ -13,7 +13,7 @@ from service.analysis.aims import Target
 from service.analysis.inputs import AnyCase, Confounder, PlanFields
 from service.errors import InvalidInput
 from service.fields import Name
-from service.studies.calls import CallMap, CallMaps, Interpreter, Mapped
+from service.studies.calls import CallMap, CallMaps, Interpreter, Mapped, interpreters
 from service.studies.measure import Measure
 from service.studies.outcome import Outcome
 from service.wording.voices import Sentence
@@ -218,15 +218,16 @@ class StudySpec(PlanFields):
         """With these further aliases, and words for a failed test."""
         if not mapped:
             return self
-        maps = {name: each.mapping for name, each in self.interpreters().items()}
+        names = list(self.interpreters())
+        only = names[0] if len(names) == 1 else None
+        maps = {each.confounder or only: each for each in self.calls}
         for confounder, call, level in mapped:
-            if (own := maps.get(confounder)) is None:
-                raise InvalidInput.at("calls", "The study has no such confounder.")
+            own = maps.get(confounder, CallMap())
             more: dict[str, Any] = {"aliases": {**own.aliases, call: level}}
             if level is None:
                 more = {"no_calls": [*own.no_calls, call]}
             maps[confounder] = own.model_copy(update={**more, "confounder": confounder})
-        return self.changed(calls=[each for each in maps.values() if each != CallMap()])
+        return self.changed(calls=list(maps.values()))
 
     def stored(self) -> dict[str, Any]:
         # A default epsilon is left out, since a continuous outcome has another.
@@ -250,13 +251,4 @@ class StudySpec(PlanFields):
             parts = {None: (self.measure.name,)}
         if self.confounders:
             parts = {each.name: each.levels for each in self.confounders}
-        found = {}
-        for index, mapping in enumerate(self.calls):
-            name = mapping.confounder or (next(iter(parts)) if len(parts) == 1 else None)
-            if name not in parts or name in found:
-                raise InvalidInput.at(
-                    f"calls[{index}].confounder",
-                    "Give each of the study's confounders at most one mapping, by its name.",
-                )
-            found[name] = Interpreter(parts[name], mapping, f"calls[{index}]")
-        return {name: found.get(name) or Interpreter(parts[name], CallMap()) for name in parts}
+        return interpreters(parts, self.calls)

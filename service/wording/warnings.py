@@ -372,6 +372,15 @@ OF_INPUT: Catalogue = {
     "only_variants": "The file may list only variants, since it shows no non-carrier. "
     + ONLY_CARRIERS
     + ", and send the files of the non-carriers too.",
+    "only_variants.blank": "Many samples have a blank or ./., and nearly all the rest are "
+    "carriers. Storing only the carriers would bias the estimate. If a blank is no variant, as in "
+    "VCFs that were merged, {@pass_blank}.",
+    "only_variants.no_row": "A MAF has no row for a sample without a mutation, and this one leaves "
+    "{samples:#sample} of its waves at the lab. Storing only the carriers would bias the estimate. "
+    "List all that were sequenced in a first line, as in “#sequenced_samples: S1 S2”, and "
+    "{@pass_unlisted}.",
+    "gene_renamed": "The file has other symbols under the same Entrez id, and those were read: "
+    "{genes}.",
     "column_ignored": "Column {column!r} has {values:r}, and those rows were read like the rest. "
     "If they should not count, give them as {@skip_where}.",
     "column_ignored.limit": "Column {column!r} has {values:r}, but those rows were read as exact "

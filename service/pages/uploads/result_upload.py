@@ -1,5 +1,6 @@
 """Seeing how a lab's file was read, and giving its unknown calls a level."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ Receipt = schemas.Receipt
 MOST_MAPPED = 100
 _FAILED, _NOT_YET = "failed", "not_yet"
 _LISTS = ("missing_value", "ignore_column", "skip_where", "keep_where")
+_ALLELES = re.compile(r"(?i)^[acgtbidxy]{1,2}$|\S\s*[/|:>]\s*\S|allele|^[acgt][ ,;][acgt]$")
 _OPTIONS = set(schemas.ResultFileQuery.model_fields) - {"dry_run", *_LISTS}
 
 
@@ -29,6 +31,8 @@ def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, A
         name or "": () if study.spec.measure else each.levels
         for name, each in study.spec.interpreters().items()
     }
+    if is_shared := len(levels) > 1 and len(set(map(tuple, levels.values()))) == 1:
+        levels[""] = next(iter(levels.values()))
     choices = {
         name: {
             "": "Choose…",
@@ -50,7 +54,7 @@ def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, A
         try:
             receipt = from_file.report(context, study.row.id, kept.upload, query, mapped, not_yet)
         except UnknownCalls as error:
-            _ask_about(form, error)
+            _ask_about(form, error, is_shared)
             if study.spec.measure:  # its errors say more than that a word is unknown
                 raise
     if store and receipt and mapped and not context.caller.blind:
@@ -78,8 +82,11 @@ def _calls(form: Form) -> list[tuple[str, str, str]]:
     return [(form[f"confounder-{n}"], form.typed[f"call-{n}"], form[f"level-{n}"]) for n in asked]
 
 
-def _ask_about(form: Form, error: UnknownCalls) -> None:
-    name, asked = error.confounder or "", [each[:2] for each in _calls(form)]
-    new = [call for call in error.calls if (name, call) not in asked]
-    for n, call in zip(range(len(asked), MOST_MAPPED), new, strict=False):
+def _ask_about(form: Form, error: UnknownCalls, is_shared: bool) -> None:
+    """Markers with the same levels share their words, though not the meaning of their alleles."""
+    asked = [each[:2] for each in _calls(form)]
+    unknown = ((name if _ALLELES.search(c) or not is_shared else "", c) for name, c in error.calls)
+    new = dict.fromkeys((name or "", call) for name, call in unknown)
+    fresh = (each for each in new if each not in asked)
+    for n, (name, call) in zip(range(len(asked), MOST_MAPPED), fresh, strict=False):
         form.typed |= {f"confounder-{n}": name, f"call-{n}": call, f"level-{n}": ""}

@@ -106,7 +106,7 @@ def read(source: Source, options: RosterOptions) -> ParsedRoster:
 def _role_of(flag: Coding) -> str:
     if not flag.wanted:
         message = Sentence(
-            "Column {column!r} is blank wherever it is not 1 or yes. If a blank means no, give the "
+            "Column {column!r} is blank wherever it is not yes. If a blank means no, give the "
             "other value as {option}.",
             column=flag.column,
             option=Option(f"`{flag.role}_value`"),

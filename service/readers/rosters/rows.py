@@ -203,7 +203,7 @@ class RosterRows:
             filled = {value for value in values if value.strip()}
             is_coded = coding.role not in self.quantities and "" in self.missing[at]
             if is_coded and filled != values and {*map(coding.level, filled)} == {1}:
-                yield coding
+                yield from [coding] if coding.wanted or "1" not in filled else ()
 
     def _pack(self, ids: list[str]) -> None:
         if len(self.numbers) > limits.ROWS:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from service.errors import InvalidInput
 from service.readers import units
 from service.readers.records import CallOptions
+from service.readers.tables import dosages
 from service.readers.tables.allele_pairs import call_columns
 from service.readers.tables.header import ID_COLUMNS, Header, column_key
 from service.readers.tables.row_filter import conditions
@@ -47,6 +48,8 @@ class Layout:
     skip_where: tuple[tuple[int, str], ...] = ()
     filter: int | None = None
     statuses: tuple[int, ...] = ()
+    gene_id: int | None = None
+    dosage: tuple[str, str] | None = None  # the allele that a call counts, and the other
 
     @property
     def used(self) -> dict[str, list[int]]:
@@ -88,6 +91,7 @@ def decide(header: Header, first: list[list[str]], options: CallOptions) -> Layo
             filter=header.find("filter"),
             statuses=(*header.matches("mutation status"), *header.matches("validation status")),
             skip_where=skip_where,
+            gene_id=None if options.marker_column else header.find("entrez gene id"),
         )
     values, *others = _value_columns(header, options)
     if others:
@@ -113,6 +117,7 @@ def decide(header: Header, first: list[list[str]], options: CallOptions) -> Layo
         wells=_wells(header, first, taken | {*markers}) if options.measured else (),
         ignored=ignored,
         skip_where=skip_where,
+        dosage=dosages.alleles(header, values[0], options),
     )
 
 
@@ -146,7 +151,7 @@ def _own_columns(header: Header, options: CallOptions) -> tuple[int, ...]:
         return _with_unit(header, options)
     pattern = rf"{re.escape(plain(options.marker))}[ ._(-]+(allele ?|a)?[12ab]\)?"
     pair = [at for at, name in enumerate(header.names) if re.fullmatch(pattern, plain(name))]
-    return tuple(pair) if len(pair) == 2 else ()
+    return tuple(pair) if len(pair) == 2 else dosages.column(header, options.marker)
 
 
 def _with_unit(header: Header, options: CallOptions) -> tuple[int, ...]:

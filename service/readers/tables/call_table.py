@@ -18,7 +18,7 @@ from service.readers.records import (
     Who,
     marker_error,
 )
-from service.readers.tables import maf
+from service.readers.tables import dosages, maf
 from service.readers.tables.call_layout import Layout
 from service.readers.tables.judging import Judge
 from service.readers.tables.table import Table
@@ -73,7 +73,7 @@ class MarkerRows:
         self.titled_parts: list[tuple[int, int, str]] = []
 
     def names_in(self, cells: list[str]) -> list[str]:
-        own = [cells[at] for at in self.layout.markers]
+        own = [self.options.renamed.get(cells[at], cells[at]) for at in self.layout.markers]
         self.named = self.named if self.layout.marker_runs_on and not any(own) else own
         return self.named
 
@@ -100,6 +100,8 @@ class MarkerRows:
         for seen, name in zip(self.seen, named, strict=True):
             if name and len(seen) < 1000:
                 seen.setdefault(plain(name), name)
+        if layout.gene_id is not None and (gene := plain(cells[layout.gene_id])).isdecimal():
+            found.symbols.setdefault(gene.lstrip("0"), set()).update(filter(None, named))
         skip = self._reason_to_skip(who, cells)
         if not skip and who.sample_id:
             found.cover(who)
@@ -164,6 +166,9 @@ class MarkerRows:
                 return call._replace(spellings=(), written=cause)
             spellings, zygosity = maf.meaning(parts[0], words)
             return call._replace(spellings=spellings, zygosity=zygosity, written=parts[0])
+        if layout.dosage and not skip:
+            spelt = dosages.genotype(parts[0], *layout.dosage)
+            return call._replace(spellings=(spelt,), written=f"{parts[0]} ({spelt})")
         unread = parts == ["-", "-"] and "-" not in words.alleles
         unread |= parts == ["0", "0"] and self.numbered_from_one
         if len(parts) == 2 and (unread or self.no_allele & set(parts)):
@@ -208,6 +213,10 @@ class MarkerRows:
             found.all_genotypes |= len(most) > 1 and self.cells_given > 0.75 * grid
         else:
             found.format, found.variants_only = "maf", True
+            listed = maf.sequenced(self.table.preamble)
+            found.names_everyone &= bool(listed or found.file or self.options.sample_id)
+            for name in listed:
+                found.cover(Who(name))
             if found.file and not self.table.first:
                 found.cover(Who(stem(found.file)))
         if self.overlong:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
@@ -42,6 +42,7 @@ class Table:
     format: str = "json"
     header_row: int | None = None
     sheet: str | None = None
+    preamble: Sequence[str] = ()
     unusable: Mapping[int, str] = field(default_factory=dict)  # columns, each with the cause
 
     def read(self, used: Mapping[str, Sequence[int]], account: Account) -> Rows:
@@ -181,7 +182,8 @@ def _in_text(text: Iterable[str], search: _HeaderSearch) -> Table:
                     if delimiter == " ":
                         rows = _all_as_wide(rows, len(row))
                     quoted = line.startswith('"')
-                    return search.table(row, rows, quoted, FORMATS[delimiter], start + 1, None)
+                    table = search.table(row, rows, quoted, FORMATS[delimiter], start + 1, None)
+                    return replace(table, preamble=top[:start])
     raise search.failure()
 
 

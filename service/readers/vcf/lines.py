@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from service.errors import Fault, InvalidInput
 from service.readers.filters import failing
-from service.readers.records import Zygosity, reference_spellings
+from service.readers.records import NO_GENOTYPE, Zygosity, reference_spellings
 from service.readers.sites import Site, change, chromosome
 from service.wording.voices import Text
 
@@ -191,7 +191,7 @@ def _has_no_reads(fields: dict[str, str]) -> bool:
 def _genotype(alleles: list[Allele]) -> Genotype:
     names, copies = [name for name, _ in alleles], sorted(int(counts) for _, counts in alleles)
     if all(name is None for name in names):
-        return Genotype((), written="no call")
+        return Genotype((), written=NO_GENOTYPE)
     spelled = "/".join("." if name is None else name for name in names)
     if None in names:
         # One variant allele makes a carrier, whatever the other is.

@@ -170,7 +170,11 @@ def _people(samples: list[str], file: str | None, options: CallOptions) -> dict[
 def _only_match(exact: list[Line], marker: str | None, found: Found) -> list[Line]:
     if marker is None and len(found.markers) > 1:
         raise marker_error(None, list(found.markers))
-    matches = [line for line in exact if not line.is_block] or exact
+    distinct = {(*line[2:-1], line.rest.rstrip()): line for line in reversed(exact)}
+    matches = [line for line in exact if line in distinct.values()]
+    matches = [line for line in matches if not line.is_block] or matches
+    if len(matches) > 1 and len(set(map(str, matches))) == 1:
+        raise malformed(matches[1].row, f"This site is on row {matches[0].row} too, and differs.")
     if len(matches) > 1:
         choices = listing([repr(str(line)) for line in matches])
         raise InvalidInput.at("marker", f"Several sites match. Choose one, such as {choices}.")
