@@ -1,7 +1,10 @@
 """The forms on a study's page, each put to the API's own use case."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from core.tables import GROUPS
@@ -9,14 +12,17 @@ from service.access.roles import ADMINS, REPORTERS, Role
 from service.context import Context
 from service.errors import InvalidInput
 from service.pages import lab
-from service.pages.parts import wording
+from service.pages.parts import questions, wording
 from service.pages.parts.forms import Form, nested, number
 from service.pages.uploads import analyses
 from service.results import from_json
+from service.results.recording import why_withdrawn
 from service.results.schemas import Result, ResultQuery
 from service.rosters import availability, withdrawing
 from service.rosters.schemas import Availability, WithdrawalRequest
+from service.storage import samples
 from service.storage.ledger import Reading
+from service.storage.people import Index
 from service.studies import lifecycle
 from service.studies.assays.base import LevelValue
 from service.studies.schemas import StudyChanges
@@ -104,6 +110,8 @@ def correct(context: Context, study_id: str, form: Form) -> None:
     receipt = from_json.report(context, study_id, [Result.model_validate(result)], query)
     if receipt.batch is None:
         cause = "has no result to retract" if form["change"] == "retract" else "has that result"
+        if why_withdrawn(context.caller) in (each.reason for each in receipt.skipped):
+            cause = "is not in the roster" if context.caller.blind else "was withdrawn and erased"
         raise InvalidInput.at("sample_id", f"This sample {cause}.")
 
 
@@ -133,15 +141,37 @@ def enter_counts(context: Context, study_id: str, form: Form) -> None:
 
 def mark_unavailable(context: Context, study_id: str, form: Form) -> None:
     given = {
-        "sample_ids": form.several("sample_ids"),
+        "sample_ids": _ids(context, study_id, form),
         "unavailable": form["unavailable"] != "false",
     }
     availability.mark(context, study_id, Availability.model_validate(given))
 
 
 def withdraw(context: Context, study_id: str, form: Form) -> None:
-    given = {"sample_ids": form.several("sample_ids"), "reason": form["reason"]}
-    withdrawing.withdraw(context, study_id, WithdrawalRequest.model_validate(given))
+    given = {"sample_ids": _ids(context, study_id, form), "reason": form["reason"]}
+    request = WithdrawalRequest.model_validate(given)
+    if not form["confirmed"]:
+        with context.database.read() as tx:
+            study = load(tx, study_id)
+            asked = withdrawing.Asked.of(
+                tx, study, Index.read(tx, study.row.key), request.sample_ids
+            )
+        context = replace(context, after=partial(questions.before_withdrawing, asked))
+    withdrawing.withdraw(context, study_id, request)
+
+
+def _ids(context: Context, study_id: str, form: Form) -> list[str]:
+    """Commas or spaces separate them too, except within an id that the study has."""
+    pieces = [each.strip() for each in re.split("[;\n]", form["sample_ids"]) if each.strip()]
+    parts = {each: [part.strip() for part in each.split(",") if part.strip()] for each in pieces}
+    words = {part: part.split() for own in parts.values() for part in own}
+    with context.database.read() as tx:
+        known = samples.find(tx, load(tx, study_id).row, chain(pieces, words, *words.values()))
+    found: list[str] = []
+    for part in (part for each in pieces for part in ([each] if each in known else parts[each])):
+        is_list = part not in known and all(word in known for word in words[part])
+        found += words[part] if is_list else [part]
+    return found
 
 
 def forget_call(context: Context, study_id: str, form: Form) -> None:

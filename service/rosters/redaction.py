@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 WITHDRAWN = "[withdrawn]"
+_AS_ID = re.compile(r"(?i)\b(id|sample|specimen|subject|patient|participant|person)[ :#'\"]*$")
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,24 @@ class Redaction:
     strata: Collection[str]
 
     def text(self, text: str) -> str:
+        """A number is struck only where it is called an id: 12 may be a protocol's section."""
+
+        def struck(match: re.Match[str]) -> str:
+            is_bare = not any(map(str.isalpha, match[0]))
+            return match[0] if is_bare and not _AS_ID.search(text[: match.start()]) else WITHDRAWN
+
+        return named.sub(struck, text) if (named := self._named(text)) else text
+
+    def mentions(self, text: str) -> bool:
+        return bool((named := self._named(text)) and named.search(text))
+
+    def _named(self, text: str) -> re.Pattern[str] | None:
         """An id counts in any letter case, unless it is only part of a longer word or number."""
         lower = text.lower()
         if not (found := [each for each in self.ids if each.lower() in lower]):
-            return text
+            return None
         names = "|".join(map(re.escape, sorted(found, key=len, reverse=True)))
-        return re.sub(rf"(?<![^\W_])(?:{names})(?![^\W_])", WITHDRAWN, text, flags=re.IGNORECASE)
+        return re.compile(rf"(?<![^\W_])(?:{names})(?![^\W_])", re.IGNORECASE)
 
     def answer(self, body: str) -> str:
         """It keeps its shape and its counts. The values that were seen in a file go."""
@@ -38,5 +51,5 @@ class Redaction:
         if answer.get("strata"):
             answer["strata"] = [each for each in answer["strata"] if each["name"] in self.strata]
         if warnings := answer.get("warnings"):
-            answer["warnings"] = [w for w in warnings if self.text(w["message"]) == w["message"]]
+            answer["warnings"] = [w for w in warnings if not self.mentions(w["message"])]
         return json.dumps(answer)

@@ -201,7 +201,7 @@ class WithdrawalRequest(Request):
 
 
 class WithdrawalReceipt(BaseModel):
-    withdrawn: int
+    withdrawn: int = Field(description="People erased. An id that no roster had is not one.")
     already_withdrawn: int
     tested: int = Field(
         description="Of the withdrawn, those whose result or failed test is erased."

@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 from sqlalchemy import Connection
 
-from core.notices import Notice
+from core.notices import Listing, Notice
 from core.sampling.record import Status
 from core.tables import ARMS, Floats, by_arm
 from service.context import Context
@@ -39,48 +40,73 @@ from service.studies.roster_versions import Changes
 from service.studies.study import Study, load
 
 
+class Asked(NamedTuple):
+    """The ids of a request, without those who withdrew earlier.
+
+    The `former` have no sample, though an earlier roster or an analysis had them. Of the `unknown`
+    the study holds nothing.
+    """
+
+    gone: list[SampleRow]
+    former: list[str]
+    unknown: list[str]
+    already: int
+
+    @classmethod
+    def of(cls, tx: Connection, study: Study, index: Index, ids: list[str]) -> Self:
+        earlier = withdrawals.people(tx, study.row)
+        wanted = [each for each in ids if each not in earlier]
+        found = samples.find(tx, study.row, wanted)
+        distinct = {i if i in index.tied else people.folded(i): i for i in wanted if i not in found}
+        absent = list(distinct.values())
+        had = index.find(absent, people.ranks(study.row.seed, absent)) >= 0
+        former, unknown = (list(compress(absent, each)) for each in (had, ~had))
+        return cls(sorted(set(found.values())), former, unknown, len({*ids} - {*wanted}))
+
+    @property
+    def known(self) -> list[str]:
+        return [*(each.sample_id for each in self.gone), *self.former]
+
+
 def withdraw(context: Context, study_id: str, request: WithdrawalRequest) -> WithdrawalReceipt:
     def change(tx: Connection) -> WithdrawalReceipt:
         study = load(tx, study_id, lock=True)
         if not study.row.has_roster:
             raise Conflict("The study has no roster, so nobody can be withdrawn from it.")
-        earlier = withdrawals.people(tx, study.row)
-        already = {each for each in request.sample_ids if each in earlier}
-        wanted = [each for each in request.sample_ids if each not in already]
-        found = samples.find(tx, study.row, wanted)
-        index, gone = Index.read(tx, study.row.key), sorted(set(found.values()))
-        distinct = {i if i in index.tied else people.folded(i): i for i in wanted if i not in found}
-        absent = list(distinct.values())
-        unknown = _unknown(tx, study, index, absent, request.sample_ids)
-        if gone or absent:
-            _erase(tx, study, index, context.caller.name, request.reason, gone, absent)
+        index = Index.read(tx, study.row.key)
+        asked, notices = Asked.of(tx, study, index, request.sample_ids), []
+        if asked.unknown:
+            _require_possible(tx, study, index, asked.unknown, request.sample_ids)
+            notices.append(Notice("not_in_roster", ids=len(asked.unknown)))
+        if asked.known or asked.unknown:
+            notices += _erase(tx, study, index, context.caller.name, request.reason, asked)
         return WithdrawalReceipt(
-            withdrawn=len(gone) + len(absent),
-            already_withdrawn=len(already),
-            tested=sum(each.state >= Status.REPORTED for each in gone),
-            cancelled=sum(each.state == Status.ORDERED for each in gone),
-            warnings=warnings_of([Notice("not_in_roster", ids=unknown)] if unknown else []),
+            withdrawn=len(asked.known),
+            already_withdrawn=asked.already,
+            tested=sum(each.state >= Status.REPORTED for each in asked.gone),
+            cancelled=sum(each.state == Status.ORDERED for each in asked.gone),
+            warnings=warnings_of(notices),
         )
 
     receipt = context.store(study_id, WithdrawalReceipt, change)
-    context.database.empty_log()
+    if not erasure.scrub(context.database):
+        receipt.warnings += warnings_of([Notice("copies_left")])
     return receipt
 
 
-def _unknown(
-    tx: Connection, study: Study, index: Index, absent: list[str], given: list[str]
-) -> int:
-    """How many of these no roster is known to have had. They are refused if none can have."""
-    ranks = people.ranks(study.row.seed, absent)
-    never = index.find(absent, ranks) < 0
-    absent = list(compress(absent, never))
+def _require_possible(
+    tx: Connection, study: Study, index: Index, unknown: list[str], given: list[str]
+) -> None:
     # Those whom a roster left out are not stored, yet another roster could bring them in.
     amended = (each.changes or {} for each in versions.listed(tx, study.row.key))
     may_have = bool(study.roster.left_out or study.roster.censored)
     may_have |= any(each.get("removed") for each in amended)
     # Nor can it be told which of two ids is meant by a third letter case.
-    if absent and (not may_have or np.isin(ranks[never], index.shared).any()):
-        refused = set(absent)
+    if not may_have or np.isin(people.ranks(study.row.seed, unknown), index.shared).any():
+        refused = set(unknown)
+    else:  # 019 would keep 19 out of later rosters, and yet not erase them
+        refused = _written_otherwise(study, index, unknown)
+    if refused:
         raise InvalidInput.listing(
             [
                 Fault(f"{sample_id!r} is not in the roster.", f"sample_ids[{index}]")
@@ -88,32 +114,36 @@ def _unknown(
                 if sample_id in refused
             ]
         )
-    return len(absent)
+
+
+def _written_otherwise(study: Study, index: Index, ids: list[str]) -> set[str]:
+    """Those of these for which someone else's id is the same number, as 019 is 19."""
+    numbers = ((each, number) for each in ids if (number := people.as_number(each)))
+    pairs = [
+        (i, other) for i, number in numbers for other in people.spellings(number) if other != i
+    ]
+    others = [other for _, other in pairs]
+    found = index.find(others, people.ranks(study.row.seed, others)) >= 0
+    return {each for each, _ in compress(pairs, found)}
 
 
 def _erase(
-    tx: Connection,
-    study: Study,
-    index: Index,
-    actor: str,
-    reason: str,
-    gone: list[SampleRow],
-    absent: list[str],
-) -> None:
-    """The `absent` have no sample, though an earlier roster or an analysis may have had them."""
-    key, ids = study.row.key, [*(each.sample_id for each in gone), *absent]
+    tx: Connection, study: Study, index: Index, actor: str, reason: str, asked: Asked
+) -> list[Notice]:
+    key, gone, known, ids = study.row.key, asked.gone, asked.known, asked.known + asked.unknown
     ranks, listed = people.ranks(study.row.seed, ids), [s.cell for s in gone if s.cell >= 0]
     who, maybe = index.find(ids, ranks), index.untraceable
     who = np.r_[who[who >= 0], maybe[np.isin(index.ranks[maybe], ranks)]]
     sizes = study.design.cohort.sizes - study.by_cell(Counter(listed))
     _require_both_arms(study.design.cohort.sizes, sizes)
 
-    withdrawal = _remainder(tx, study, index, actor, reason, gone, absent)
+    withdrawal = _remainder(tx, study, index, actor, reason, gone, ids)
     withdrawals.add(tx, key, withdrawal)
-    changes = Changes(withdrawn=len(ids), withdrawn_outside=len(ids) - len(listed))
-    add_version(tx, study, actor, reason, changes)
+    if known:
+        changes = Changes(withdrawn=len(known), withdrawn_outside=len(known) - len(listed))
+        add_version(tx, study, actor, reason, changes)
     last, batch = ledger.last(tx, key)
-    numbers, facts = range(last + 1, last + len(ids) + 1), (batch, withdrawal.at, actor, reason)
+    numbers, facts = range(last + 1, last + len(known) + 1), (batch, withdrawal.at, actor, reason)
     ledger.append(tx, study.row, [ledger.withdrawal_entry(number, *facts) for number in numbers])
 
     rows = analyses.listed(tx, key).values()
@@ -135,9 +165,12 @@ def _erase(
             analyses.remove(tx, key, each.name)
 
     redaction = Redaction(set(ids), set(info.strata))
-    erasure.rewrite_reasons(tx, key, redaction.text)
+    texts = erasure.rewrite_reasons(tx, key, redaction.text)
     erasure.rewrite_answers(tx, study.row.id, redaction.answer)
-    audit.record(tx, actor, "withdraw", study.row.id, f"{len(ids)} withdrawn")
+    audit.record(tx, actor, "withdraw", study.row.id, f"{len(known)} withdrawn")
+    texts += [study.spec.name, *analyses.listed(tx, key), *dict(study.spec.labels).values()]
+    left = [each for each in texts if each and redaction.mentions(each)]
+    return [Notice("may_name", texts=Listing(left, 20))] if left else []
 
 
 def _require_both_arms(before: Floats, after: Floats) -> None:
@@ -158,10 +191,11 @@ def _remainder(
     actor: str,
     reason: str,
     gone: list[SampleRow],
-    absent: list[str],
+    ids: list[str],
 ) -> Withdrawal:
     key, by_id = study.row.key, {each.sample_id: each for each in gone}
     mark = withdrawals.people(tx, study.row).mark
+    confusable = {*index.tied, *_written_otherwise(study, index, ids)}
     reported: list[int] = []
     cancelled: list[int] = []
     for wave, sample_id in waves.every_pick(tx, key):
@@ -173,8 +207,8 @@ def _remainder(
         at=now(),
         actor=actor,
         reason=reason,
-        # An id that stays, and differs only in letter case, must not be taken for theirs.
-        marks=sorted(mark(each, exact=each in index.tied) for each in (*by_id, *absent)),
+        # An id that stays, and differs only in how it is written, must not be taken for theirs.
+        marks=sorted(mark(each, exact=each in confusable) for each in ids),
         spent=sum(each.state in (Status.REPORTED, Status.UNDRAWN) for each in gone),
         reported=reported,
         cancelled=cancelled,

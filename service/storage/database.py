@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -132,12 +132,6 @@ class Database:
     def _deadline(self, tx: Connection, seconds: float) -> AbstractContextManager[None]:
         driver: Any = tx.connection.driver_connection
         return nullcontext() if self.is_sqlite else self._watchdog.within(seconds, driver.fileno())
-
-    def empty_log(self) -> None:
-        """SQLite's log holds pages as they were. If a reader still needs it, it is left."""
-        if self.is_sqlite:
-            with suppress(*PASSING_FAULTS), self.engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def require_writable(self) -> None:
         if not self.is_sqlite:

@@ -138,6 +138,11 @@ def last(tx: Connection, study: int) -> tuple[int, int]:
     return number, batch
 
 
+def count_withdrawals(tx: Connection, study: int) -> int:
+    own = ledger.c.study == study, ledger.c.sample_id.is_(None), ledger.c.kind == "withdrawal"
+    return tx.scalar(select(func.count()).where(*own)) or 0
+
+
 def entries(tx: Connection, study: int, after: int = 0, limit: int | None = None) -> list[Entry]:
     query = _ENTRIES.where(ledger.c.number > after).order_by(ledger.c.number).limit(limit)
     return _entries(tx, study, tx.execute(query, {"study": study}))

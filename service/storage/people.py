@@ -5,6 +5,7 @@ rank, and are then told apart as written. The id of someone who has left the ros
 if it is needed for that, or if anything has befallen their sample.
 """
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,6 +26,7 @@ from service.storage.tables import people
 Ids = Sequence[str] | NDArray[Any]
 
 _ERASED = 0
+_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 _NAMED = select(people.c.sample_id, people.c.person).where(people.c.study == bindparam("study"))
 _BY_RANK = _NAMED.where(people.c.rank.in_(bindparam("ranks", expanding=True)))
 _RUN = 50_000
@@ -46,6 +48,17 @@ def ranks(seed: str, ids: Iterable[str], purpose: bytes = b"draw") -> NDArray[np
 
 def folded(sample_id: str) -> str:
     return normalize("NFC", sample_id.casefold())
+
+
+def as_number(sample_id: str) -> str | None:
+    """The same for 19, 019 and 19.0, as spreadsheets and statistics programs write an id."""
+    found = _NUMBER.fullmatch(sample_id)
+    return found and found[1]
+
+
+def spellings(number: str) -> list[str]:
+    """The likely ids that are this number."""
+    return [*(number.zfill(width) for width in range(len(number), 25)), f"{number}.0"]
 
 
 def repeated(ranks: Ints) -> Ints:

@@ -2,7 +2,7 @@
 
 Their index stays, with nothing at it. They have no row in any table, so a wave may be left
 without picks. Their ledger entries are gone too, which leaves gaps in its numbers
-and perhaps in its batches. For each person the ledger gains a `ledger.withdrawal_entry`. A
+and perhaps in its batches. For each person erased the ledger gains a `ledger.withdrawal_entry`. A
 withdrawal is also a roster version, with the same date, author and reason.
 """
 
@@ -15,7 +15,7 @@ from hashlib import blake2b
 from sqlalchemy import Connection, select
 
 from service.errors import Conflict
-from service.storage.people import folded
+from service.storage.people import as_number, folded
 from service.storage.studies import StudyRow
 from service.storage.tables import withdrawals
 
@@ -48,10 +48,19 @@ class Withdrawn:
         self._any_exact = any(mark.startswith("=") for mark in self._marks)
 
     def mark(self, sample_id: str, exact: bool = False) -> str:
-        """It matches any letter case, unless `exact`: for an id that another differs from by it."""
+        """It matches any letter case, and any way to write a number.
+
+        It is `exact` for an id that someone else's differs from in no other way.
+        """
+        if exact:
+            return "=" + self._hashed(sample_id)
+        number = as_number(sample_id)
+        return self._hashed(f"\0{number}" if number else folded(sample_id))
+
+    def _hashed(self, text: str) -> str:
         hasher = self._fresh()
-        hasher.update((sample_id if exact else folded(sample_id)).encode())
-        return ("=" if exact else "") + hasher.hexdigest()
+        hasher.update(text.encode())
+        return hasher.hexdigest()
 
     def __len__(self) -> int:
         return len(self._marks)
@@ -61,7 +70,9 @@ class Withdrawn:
             return False
         if self._any_exact and self.mark(sample_id, exact=True) in self._marks:
             return True
-        return self.mark(sample_id) in self._marks
+        # Earlier releases marked a number only as it was written.
+        as_written = sample_id[:1].isdecimal() and self._hashed(folded(sample_id)) in self._marks
+        return as_written or self.mark(sample_id) in self._marks
 
 
 def add(tx: Connection, study: int, withdrawal: Withdrawal) -> None:

@@ -124,7 +124,7 @@ def _with_roster(tx: Connection, study: Study, totals: Totals, orders: list[Orde
         ],
         undrawn=int(undrawn.sum()),
         selected=selected(undrawn, tests.room + tests.at_lab + unavailable),
-        withdrawn=sum(len(each.marks) for each in erased),
+        withdrawn=ledger.count_withdrawals(tx, key) if erased else 0,
         withdrawn_outside=_summed(history, "withdrawn_outside"),
     )
 

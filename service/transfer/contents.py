@@ -132,7 +132,7 @@ def _check_withdrawals(document: StudyExport) -> None:
         require(sound and drawn, f"withdrawals[{index}]", "it does not go with the study")
     people = sum(len(each.marks) for each in document.withdrawals)
     noted = sum(entry.kind == "withdrawal" for entry in document.results)
-    require(people == noted, "withdrawals", "they do not match the ledger")
+    require(people >= noted, "withdrawals", "they do not match the ledger")
 
 
 def _check_ledger(study: Study, entries: list[Entry], total: int, gaps: bool) -> dict[str, Entry]:

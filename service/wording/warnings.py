@@ -338,6 +338,10 @@ OF_INPUT: Catalogue = {
     "withdrawn": "{rows:#row is|rows are} skipped, for people who have withdrawn.",
     "not_in_roster": "The study holds nothing on {ids:#id} of these. A roster may have left them "
     "out, so they are kept out of later ones. Check that they are written rightly.",
+    "may_name": "These texts stay, and may name someone who withdrew: {texts:r}. Rename any study, "
+    "label or analysis among them that does.",
+    "copies_left": "The database was busy, so its log or its statistics may still hold what was "
+    "erased. Send this withdrawal again later, with a new idempotency key if it had one.",
     "people_removed": "The new roster lacks {removed:,} of the cohort's {people:,} people. Check "
     "that it is the whole cohort, and that its ids are written as before.",
     "people_removed.tested": "The new roster lacks {tested:#person who has|people who have} been "
@@ -398,6 +402,8 @@ OF_INPUT: Catalogue = {
     "more_than_ordered": "There are more results than tests still out: {excess}. " + _TWICE,
     "more_than_ordered.in_all": "The batch has {results:#result}, with {out:#test} still out. "
     + _TWICE,
+    "over_budget.committed": "With {at_lab:#test} still at the lab, the study is committed to "
+    "{used:,} for a budget of {budget:,}. Cancel a wave, or raise the budget.",
     "over_budget": "The study has {results:#result} for a budget of {budget:,}. All are kept, "
     "since they were paid for.",
     "marker_absent": "The file has nothing on {markers}. The panel's other markers were read, "

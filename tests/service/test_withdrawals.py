@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ from service.storage import blocks, people, tables
 from service.storage.tables import file_rows, metadata
 from tests.people import cohort, run_wave, study_of
 from tests.service.test_amendments import ROSTER, amend, both, started
+from tests.service.test_forms import hidden, send
 from tests.service.test_sample_record import analysis_file
-from tests.support import Study, codes, ok, refused, sums
+from tests.support import Study, codes, ok, refused, serving, sums
 
 
 def withdraw(study, *ids, reason="By letter", **request):
@@ -227,3 +229,109 @@ def test_the_weights_of_the_rest_do_not_show_who_withdrew(api):
     ok(withdraw(study, "P0"))
     expected = rows.w[1:] / rows.w[1:].mean()
     assert sorted(study.get("/export")["extras"]["weight"]) == pytest.approx(sorted(expected))
+
+
+NUMBERED = "id,y,t\n" + "".join(f"{n},{n % 2},{n // 2 % 2}\n" for n in range(10, 30))
+
+
+def numbered(api, more="", **fields):
+    ok((study := Study(api, **fields)).roster(NUMBERED + more, skip_bad_rows=True))
+    return study
+
+
+def test_the_page_names_whom_it_will_erase_and_an_unknown_id_is_nobody(api):
+    study = numbered(api, "R405,0,0\nR 7,0,0\nlost,,0\n")
+    data = {"sample_ids": "R405, 12 13; R 7, nobody", "reason": "By letter", "once": "x"}
+    asked = api.post(path := f"/studies/{study.id}/withdraw", data=data).text.replace("&#39;", "")
+    assert "4 people from this study (12, 13, R 7, R405)" in asked
+    assert "not erased: nobody" in asked
+    assert api.post(path, data=data | {"confirmed": "true"}).status_code == 303
+    assert ok(withdraw(study, "lost"))["withdrawn"] == 0
+    flow = study.get("/estimate")["flow"]
+    assert (flow["withdrawn"], flow["in_cohort"], flow["in_file"]) == (4, 18, 23)
+    copy = ok(api.post("/v1/studies/import", json=study.get("/export")), 201)
+    assert ok(api.get(f"/v1/studies/{copy['id']}/estimate"))["flow"] == flow
+    change = {"sample_id": "R405", "z": "present", "reason": "Retested", "once": "y"}
+    assert "was withdrawn" in api.post(f"/studies/{study.id}/correction", data=change).text
+
+
+def test_a_number_does_not_come_back_written_otherwise(stateless):
+    study = numbered(stateless, "011,0,0\nlost,,0\n")
+    refused(withdraw(study, "019"))
+    ok(withdraw(study, "19", "11"))
+    later = NUMBERED.replace("\n19,", "\n019,") + "19.0,0,0\n011,0,0\n"
+    assert ok(study.roster(later))["read"]["rows"]["skipped"] == {"withdrawn": 3}
+
+
+def test_a_bare_number_stays_in_prose_and_the_admin_is_told_where(stateless):
+    study = numbered(stateless)
+    reasons = ["As protocol section 12 says", "Sample 12 moved, as did 120"]
+    for reason, roster in zip(reasons, (NUMBERED + "5,0,0\n", NUMBERED), strict=True):
+        ok(study.roster(roster, amendment=reason))
+    ok(stateless.put(f"{study.path}/analyses/without-12", content=NUMBERED))
+    [warning] = ok(withdraw(study, "12"))["warnings"]
+    assert "'As protocol section 12 says'" in warning["message"]
+    assert "'without-12'" in warning["message"]
+    kept = [each["reason"] for each in study.get("/cohort/versions")["items"][1:3]]
+    assert kept == [reasons[0], "Sample [withdrawn] moved, as did 120"]
+
+
+def test_a_panels_row_that_lacked_a_marker_goes_too(stateless):
+    markers = [{"name": name, "levels": ["0", "1"]} for name in "ab"]
+    study = numbered(stateless, confounders=markers, confounder_model="additive")
+    ok(study.upload("id,a\n12,1\n", undrawn="accept"))
+    copy = ok(stateless.post("/v1/studies/import", json=study.get("/export")), 201)
+    study.path = f"/v1/studies/{copy['id']}"
+    ok(withdraw(study, "12"))
+    assert study.get("/export")["file_rows"] == []
+
+
+def test_the_databases_own_copies_go_or_the_admin_is_told(fresh, database, monkeypatch):
+    study = numbered(fresh, "Zed-Quux,0,0\n")
+    ok(study.wave(21), 201)
+    if database.is_sqlite:
+        monkeypatch.setattr("service.storage.database.PATIENCE_SECONDS", 0.1)
+        with database.read() as reader, serving(f"sqlite:///{database.name}") as study.api:
+            reader.execute(select(tables.people)).all()
+            assert "copies_left" in codes(ok(withdraw(study, "Zed-Quux")))
+        study.api = fresh
+        assert not ok(withdraw(study, "Zed-Quux"))["warnings"]
+        assert b"Zed-Quux" not in Path(f"{database.name}-wal").read_bytes()
+        return
+
+    def statistics(*first):
+        with database.write() as tx:
+            for statement in first:
+                tx.exec_driver_sql(statement)
+            query = "SELECT s::text FROM pg_stats s WHERE schemaname = current_schema()"
+            return "".join(tx.exec_driver_sql(query).scalars())
+
+    assert "Zed-Quux" in statistics("ANALYZE people, samples, picks")
+    ok(withdraw(study, "Zed-Quux"))
+    assert "Zed-Quux" not in statistics()
+
+
+def test_two_admins_confirm_at_once_and_each_thing_is_done_once(fresh, database):
+    study = numbered(fresh)
+    ok(study.wave(20), 201)
+    tabs = [{"Authorization": f"Bearer {keys.create(database, n, 'admin', None)}"} for n in "ab"]
+
+    def at_once(requests):
+        with ThreadPoolExecutor(2) as pool:
+            sent = pool.map(lambda r, tab: fresh.post(r[0], data=r[1], headers=tab), requests, tabs)
+            return sorted(each.status_code for each in sent)
+
+    def previewed(tab):
+        fresh.headers.update(tab)
+        review = send(fresh, study, "results", b"id,result\n12,1\n13,0\n")
+        return review, hidden(fresh.get(review)) | {"action": "confirm"}
+
+    assert at_once(list(map(previewed, tabs))) == [303, 409]
+    late = previewed(tabs[1])
+    form = hidden(fresh.get(f"/studies/{study.id}"))
+    data = {"as_of": form["as_of"], "sample_ids": "12", "reason": "By letter", "confirmed": "true"}
+    erasing = [(f"/studies/{study.id}/withdraw", data | {"once": once}) for once in "xy"]
+    assert at_once(erasing) == [303, 409]
+    assert fresh.post(late[0], data=late[1], headers=tabs[1]).status_code != 303
+    entries = [(each["kind"], each["sample_id"]) for each in study.get("/results")["items"]]
+    assert entries == [("result", "13"), ("withdrawal", None)]

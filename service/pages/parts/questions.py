@@ -9,8 +9,10 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from core.notices import Listing
 from service.results.schemas import Receipt
 from service.rosters.schemas import WithdrawalReceipt
+from service.rosters.withdrawing import Asked
 from service.storage import ledger
 from service.studies.study import load
 from service.waves.schemas import Wave
@@ -59,15 +61,23 @@ def before_doubtful_counts(study_id: str, tx: Connection, receipt: Receipt) -> N
         raise Unconfirmed(question, "Store them anyway", warnings)
 
 
-def before_withdrawing(study_id: str, tx: Connection, receipt: WithdrawalReceipt) -> None:
-    if receipt.withdrawn:
+def before_withdrawing(asked: Asked, tx: Connection, receipt: WithdrawalReceipt) -> None:
+    if asked.known or asked.unknown:
         question = Sentence(
-            "Erase {people:#person|people} from this study, with {tested:#result} and all that is "
-            "known of them? It cannot be undone, and no later roster brings them back.",
+            "Erase {people:#person|people} from this study ({known:r}), with {tested:#result} and "
+            "all that is known of them? It cannot be undone, and no later roster brings them back."
+            if asked.known
+            else "Nobody will be erased. Keep these ids out of later rosters for good?",
             people=receipt.withdrawn,
             tested=receipt.tested,
+            known=Listing(sorted(asked.known), 200),
         )
-        raise Unconfirmed(question, "Yes, erase them", [each.message for each in receipt.warnings])
+        unknown = Sentence(
+            "Not in the study, so not erased: {ids:r}.", ids=Listing(asked.unknown, 200)
+        )
+        warnings: list[Text] = [unknown] * bool(asked.unknown)
+        warnings += [each.message for each in receipt.warnings]
+        raise Unconfirmed(question, "Yes, erase them" if asked.known else "Keep them out", warnings)
 
 
 # By the form's name.
@@ -75,6 +85,5 @@ QUESTIONS: dict[str, Callable[[str, Connection, Any], None]] = {
     "wave": before_first_wave,
     "allocation": before_first_wave,
     "cancel": before_cancelling,
-    "withdraw": before_withdrawing,
     "counts": before_doubtful_counts,
 }
