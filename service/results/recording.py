@@ -103,6 +103,8 @@ def record(
             doubts += tally.repeat_notices(tally.repeats(tx, key, tallies, orders, entries))
     skipped = _skipped(batch, caller)
     notices = [*batch.notices, *doubts, *_notices(tx, study, tallies, entries, skipped)]
+    if not any(each.code == "over_budget" for each in notices):
+        notices += _overcommitted(tx, study, entries, batch)
     if reconciler.superseded:
         notices.append(Notice("superseded", samples=Listing(reconciler.superseded)))
     if reconciler.reinstated:
@@ -229,6 +231,20 @@ def _notices(
     if reasons := [f"{each.count:,} ({each.reason})" for each in skipped]:
         notices.append(Notice("skipped", reasons="; ".join(reasons)))
     return notices
+
+
+def _overcommitted(
+    tx: Connection, study: Study, entries: list[Entry], batch: Batch
+) -> list[Notice]:
+    """A cancelled wave's budget may have gone to another, before its results came after all."""
+    named = (batch.roster.get(e.sample_id or "") for e in entries if e.kind == "result")
+    states = Counter(sample.state for sample in named if sample and not batch.with_roster)
+    if not (late := states[Status.FREE] + states[Status.UNAVAILABLE]):
+        return []
+    totals, budget = tally.read(tx, study), study.spec.budget
+    used, at_lab = totals.used + late, totals.at_lab - states[Status.ORDERED]
+    notice = Notice("over_budget.committed", used=used, at_lab=at_lab, budget=budget)
+    return [notice] if used > budget else []
 
 
 def _move_samples(tx: Connection, study: Study, entries: list[Entry], batch: Batch) -> None:

@@ -5,13 +5,13 @@ from typing import Self
 
 from sqlalchemy import Connection
 
-from core.notices import Notice
+from core.notices import Listing, Notice
 from core.sampling.record import Status
 from service.context import Context
-from service.rosters import changes
+from service.rosters import changes, identity
 from service.rosters.intake import Intake
 from service.rosters.storing import NewRoster
-from service.storage import audit, blocks, ledger, sample_events, samples, versions, waves
+from service.storage import analyses, audit, blocks, ledger, sample_events, samples, versions, waves
 from service.storage.tables import now
 from service.storage.versions import Version
 from service.studies import engine, protocol, roster_versions
@@ -43,13 +43,24 @@ class Amendment:
         with context.database.read() as tx:
             new.require_current(tx, load(tx, study.row.id))
             old = StoredRoster.read(tx, key, study.roster)
-            tested = [s.person for s in samples.touched(tx, key) if s.state >= Status.REPORTED]
+            touched = samples.touched(tx, key)
             last_wave = waves.last_number(tx, key)
             drawn_from = last_wave > roster_versions.read(tx, study)[-1].after_wave
             replaced = [old.cell(size)] if drawn_from else []
             by_groups = engine.drawn_by_groups(tx, key, new.stored.cell(), replaced)
-        found = changes.compare(old.unpacked(size), new.stored.unpacked(size), tested)
+            further = list(analyses.listed(tx, key))
+        before, after = old.unpacked(size), new.stored.unpacked(size)
+        if touched:
+            identity.require_same_people(before, after, intake.parsed, new.rows)
+        found = changes.compare(
+            before, after, [s.person for s in touched if s.state >= Status.REPORTED]
+        )
         notices = list(changes.removal_notices(found, study.roster.size))
+        notices += changes.role_notices(study.roster, new.stored.info)
+        if waiting := sum(s.state == Status.ORDERED and new.rows[s.person] < 0 for s in touched):
+            notices.append(Notice("people_removed.at_lab", tests=waiting))
+        if further and {"treatment", "outcome"} & found.columns.keys():
+            notices.append(Notice("stale_analysis.amendment", names=Listing(further)))
         if not (by_groups or engine.is_asked_for(spec, intake.roster)):
             engine.require_within_limits(spec, intake.outcome, intake.roster, engine.REGROUPED)
             notices.append(Notice("now_by_person"))

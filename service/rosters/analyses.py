@@ -16,16 +16,16 @@ from service.fields import Labels, Request, example
 from service.readers.rosters.roster import ParsedRoster
 from service.readers.rosters.rows import LEAVE_OUT
 from service.readers.source import Upload
-from service.rosters import reading, storing
+from service.rosters import identity, reading, storing
 from service.rosters.intake import Intake, take_in
 from service.rosters.schemas import CohortReceipt, RosterQuery, RosterSample
-from service.storage import analyses, audit, blocks, people, withdrawals
+from service.storage import analyses, audit, blocks, people, versions, withdrawals
 from service.storage.analyses import AnalysisRow
 from service.storage.tables import now
-from service.studies import engine
+from service.studies import engine, roster_versions
 from service.studies.analysts import questions
 from service.studies.outcome import Outcome, selection_doubts
-from service.studies.roster import RosterInfo
+from service.studies.roster import RosterInfo, StoredRoster
 from service.studies.schemas import Column
 from service.studies.study import Study, load, load_open
 from service.wording.voices import Sentence
@@ -89,7 +89,14 @@ def put(
         cell = blocks.array(tx, study.row.key, blocks.ROSTER, "cell", len(index))
     cohort = _Cohort(study, index, cell >= 0)
     source = given if isinstance(given, Upload) else _without_results(given.samples)
-    intake = cohort.take_in(reading.parse(study, source, query, withdrawn), query)
+    parsed = reading.parse(study, source, query, withdrawn)
+    intake = cohort.take_in(identity.as_the_study_writes(parsed, index, study.row.seed), query)
+    rows = inverse(cohort.find(intake.parsed), len(index))
+    stored = intake.stored(rows)
+    if identity.is_unnamed(parsed):
+        with context.database.read() as tx:
+            own = StoredRoster.read(tx, study.row.key, study.roster).unpacked(len(index))
+        identity.require_same_people(own, stored.unpacked(len(index)), intake.parsed, rows)
     labels = reading.labels_of(intake) if isinstance(given, Upload) else given.labels
     labels = labels.model_copy(update={"confounder": study.spec.labels.confounder})
     engine.require_within_limits(study.spec, intake.outcome, intake.roster)
@@ -97,7 +104,6 @@ def put(
     receipt = reading.receipt(intake, labels, is_file, after=doubts, dry_run=query.dry_run)
     if query.dry_run:
         return receipt
-    stored = intake.stored(inverse(cohort.find(intake.parsed), len(index)))
     about = labels.model_dump(exclude={"confounder"}), stored.info.stored()
     row = AnalysisRow(name, now(), context.caller.name, *about)
 
@@ -108,6 +114,10 @@ def put(
         _require_room(tx, latest, name)
         old = analyses.listed(tx, key).get(name)
         same = old and (old.labels, RosterInfo(**old.roster)) == (row.labels, stored.info)
+        # Sending it again says that it is meant as it is, whatever was amended since.
+        same = (
+            same and old and not roster_versions.corrected_since(versions.listed(tx, key), old.at)
+        )
         if not (same and blocks.read(tx, key, row.owner) == stored.arrays):
             analyses.put(tx, key, row, stored.arrays)
             detail = audit.counted(stored.info.size, "sample")

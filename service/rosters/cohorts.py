@@ -12,12 +12,12 @@ from service.context import Context
 from service.errors import Conflict, InvalidInput
 from service.fields import Counts, warnings_of
 from service.readers.source import Upload
-from service.rosters import known_results, planned, reading, storing
+from service.rosters import identity, known_results, planned, reading, storing
 from service.rosters.amending import Amendment
 from service.rosters.intake import Intake, take_in
 from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, RosterSample
 from service.rosters.storing import NewRoster
-from service.storage import audit, ledger, studies, waves, withdrawals
+from service.storage import audit, ledger, people, studies, waves, withdrawals
 from service.studies import engine
 from service.studies.roster import NO_COHORT, cohort_fields
 from service.studies.spec import StudySpec
@@ -70,7 +70,14 @@ def put_roster(
         if not (reason := query.amendment if study.row.has_roster else None):
             _require_untested(tx, study)
         withdrawn, is_file = withdrawals.people(tx, study.row), isinstance(given, Upload)
-    intake = take_in(reading.parse(study, given, query, withdrawn), query.horizon)
+    parsed = reading.parse(study, given, query, withdrawn)
+    if reason:
+        with context.database.read() as tx:
+            index = people.Index.read(tx, study.row.key)
+        parsed = identity.as_the_study_writes(parsed, index, study.row.seed)
+        del index
+    intake = take_in(parsed, query.horizon)
+    del parsed  # with the censored, it may be a second copy
     spec = _respecified(study, intake, is_file)
     known = known_results.read(study, intake.parsed, query.undrawn)
     new = (

@@ -10,6 +10,8 @@ from service.storage import audit, versions
 from service.storage.versions import Version
 from service.studies.study import Study, load
 
+_CORRECTED = "treatment", "outcome"
+
 
 class PeopleChanged(BaseModel):
     removed: int = 0
@@ -64,3 +66,10 @@ def at_wave(found: list[Version], wave: int) -> int:
 
 def at_batch(found: list[Version], batch: int) -> int:
     return max((each.number for each in found if each.after_batch < batch), default=1)
+
+
+def corrected_since(found: list[Version], at: datetime) -> dict[str, list[int]]:
+    """For the treatment and the outcome: in how many people each later amendment changed it."""
+    later = [(each.changes or {}).get("columns", {}) for each in found if each.at > at]
+    counts = {name: [each[name] for each in later if name in each] for name in _CORRECTED}
+    return {name: each for name, each in counts.items() if each}

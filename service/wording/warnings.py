@@ -143,6 +143,9 @@ OF_ESTIMATES: Catalogue = {
     "follows_the_draw.people": "{drawn:,} of these people were drawn, where the draw would give "
     "about {expected:,.0f}. If being drawn decided who is in this roster, " + _BIASED + " Give one "
     "that has everyone.",
+    "stale_analysis": "The study's {role} was amended after this analysis was stored, and the two "
+    "now differ for {people:#person|people}. Send the analysis again: corrected, or unchanged if "
+    "it is right.",
     "repeated_counts": "The same counts were sent more than once, and no wave ordered the "
     "{results:#result} in the copies. " + _TWICE,
     "selection": "The service did not draw {undrawn:,} of the tested samples. If whatever led to "
@@ -347,6 +350,20 @@ OF_INPUT: Catalogue = {
     "people_removed.tested": "The new roster lacks {tested:#person who has|people who have} been "
     "tested. Their results stay in the ledger, and count again if a later roster has them. If "
     "their results are why they were left out, the estimate is biased.",
+    "people_removed.at_lab": "The new roster lacks the people of {tests:#test} at the lab. Storing "
+    "it cancels those tests, so tell the lab.",
+    "roles_changed": "The models will change: {columns}.",
+    "part.recast": "{column!r} goes from {before} to {after}",
+    "part.as_number": "a {proxy:if proxy}{proxy:unless covariate} of numbers",
+    "part.as_spline": "a {proxy:if proxy}{proxy:unless covariate} as a spline",
+    "part.as_category": "a {proxy:if proxy}{proxy:unless covariate} of categories",
+    "roles_changed.time": "The follow-up time in {column!r} is dropped, with its horizon of "
+    "{horizon:g}. The censored then count as having no event. To keep it, give {@time_column} and "
+    "{@horizon} again.",
+    "roles_changed.weight": "The weights in {column!r} are dropped. To keep them, give "
+    "{@weight_column} again.",
+    "stale_analysis.amendment": "Further analyses keep their own treatment and outcome, which this "
+    "does not correct: {names:r}. Send them again if they need it.",
     "missing_values": "Values are missing: {gaps}. Those people stay in the cohort, with an "
     "indicator of their own, so they are not adjusted for that column.",
     "redundant_columns": "The models leave out {columns:r}: constant, or already told by the "

@@ -79,7 +79,7 @@ def test_someone_left_out_who_withdraws_is_in_the_file_once(api):
     ok(study.roster(roster(["x,,1"]), skip_bad_rows=True))
     ok(api.post(f"{study.path}/withdrawals", json={"sample_ids": ["x", "00-1"], "reason": "Asked"}))
     flow = study.get("/estimate")["flow"]
-    assert (flow["in_file"], flow["withdrawn"], flow["in_cohort"]) == (401, 2, 399)
+    assert (flow["in_file"], flow["withdrawn"], flow["in_cohort"]) == (401, 1, 399)
 
 
 def test_the_audit_counts_one_in_the_singular_and_can_still_be_read_back(api):

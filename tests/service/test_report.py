@@ -193,6 +193,26 @@ def test_characteristics_and_genotypes_are_the_rosters(api):
     assert flow_of(study)["Known with the roster"] == 600
 
 
+@pytest.mark.parametrize(
+    ("roster", "marker", "tested"),
+    [
+        ({"adjust_column": "sex"}, "rs123", True),
+        ({"covariate_column": "gender"}, "rs123", True),
+        ({}, "chrX:500", False),
+    ],
+)
+def test_equilibrium_on_x_is_tested_in_women_alone(stateless, roster, marker, tested):
+    men = np.arange(600) % 2 == 0
+    rows = ROWS.assign(sex=2 - men, gender=np.where(men, "M", "F"))
+    rows["gene"] = np.where(men, 2 * (np.arange(600) % 3 == 0), rows.gene)
+    fields = GENE | {"calls": {"marker": marker, "coding": "genotype"}}
+    roster = roster | {"result_column": "gene", "undrawn": "accept"}
+    page = page_of(study_of(stateless, rows, roster, **fields))
+    assert ("in women alone" in page, "equilibrium</h2>" in page) == (tested, tested)
+    for row in table(page, "Hardy–Weinberg equilibrium").values() if tested else ():
+        assert numbers(row[0]) == np.bincount(rows.gene[(rows.y == 0) & ~men]).tolist()
+
+
 @pytest.mark.parametrize("roster", [{}, AGE], ids=["counts", "by person"])
 def test_the_flow_adds_up_through_withdrawals_and_amendments(api, roster):
     rows = ROWS.assign(known=ROWS.gene.where(np.arange(600) < 20).astype("Int64"))

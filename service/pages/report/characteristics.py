@@ -67,12 +67,13 @@ def _tables(study: Study, found: Participants) -> Tables:
         replace(rows, weight=np.ones(len(rows.cell))) for rows in (found.cohort, found.tested)
     )
     weighted = [rows for each in found.z if (rows := found.calibrated(each))]
+    alone = (replace(rows, columns=rows.columns[:1]) for rows in weighted)
     return Tables(
         cohort_sizes=np.bincount(treatment_of(cohort.cell), cohort.count, minlength=2).tolist(),
         tested_sizes=np.bincount(treatment_of(tested.cell), tested.count, minlength=2).tolist(),
         cohort=list(_lines(cohort, cohort)),
         tested=list(_lines(tested, cohort)),
-        z=[line for rows in weighted for line in _lines(rows, rows)],
+        z=[line for rows in alone for line in _lines(rows, rows)],
         equilibrium=[each for rows in weighted if (each := genotypes.equilibrium(study, rows))],
     )
 

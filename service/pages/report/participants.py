@@ -47,8 +47,11 @@ class Participants:
     z: Sequence[Covariate]
 
     def calibrated(self, z: Covariate) -> Rows | None:
-        """Those with a value of it, weighted up to each group. None if a group has nobody."""
-        known = replace(self.tested, columns=[z]).of(~np.isnan(z.values))
+        """Those with a value of it, which is their first column, weighted up to each group.
+
+        None if a group has nobody.
+        """
+        known = replace(self.tested, columns=[z, *self.tested.columns]).of(~np.isnan(z.values))
         wanted, seen = self.cohort.by_group, known.by_group
         if ((wanted > 0) & (seen == 0)).any():
             return None

@@ -1,7 +1,8 @@
 """The questions that a study asks of its sample: its own, and any further ones."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from sqlalchemy import Connection
 from core.advice import figures
 from core.advice.figures import Progress
 from core.advice.targets import Target
+from core.cells import outcome_of, treatment_of
 from core.checks import draw
 from core.cohort.roster import Roster
 from core.design import Design
@@ -26,7 +28,7 @@ from service.fields import Labels
 from service.storage import analyses
 from service.storage.analyses import AnalysisRow
 from service.storage.ledger import Entry
-from service.studies import tally
+from service.studies import roster_versions, tally
 from service.studies.analysts.common import Snapshot, proxy_notices
 from service.studies.analysts.records import Modelled, Records, standing
 from service.studies.outcome import selection_doubts
@@ -48,7 +50,7 @@ def ask(now: Snapshot, query: EstimateQuery, name: str | None = None) -> "OwnQue
         return OwnQuestion(Records.read(now), query)
     row = find(now.tx, now.study, name)
     stored = StoredRoster.read(now.tx, now.study.row.key, RosterInfo(**row.roster), row.owner)
-    return FurtherQuestion(Records.read(now), query, stored, labels_of(now.study, row))
+    return FurtherQuestion(Records.read(now), query, stored, labels_of(now.study, row), row.at)
 
 
 def find(tx: Connection, study: Study, name: str) -> AnalysisRow:
@@ -150,10 +152,15 @@ class FurtherQuestion(OwnQuestion):
     """Another roster, for those of its people who are still in the cohort. It steers no wave."""
 
     def __init__(
-        self, records: Records, query: EstimateQuery, stored: StoredRoster, labels: Labels
+        self,
+        records: Records,
+        query: EstimateQuery,
+        stored: StoredRoster,
+        labels: Labels,
+        at: datetime,
     ) -> None:
         super().__init__(records, query)
-        self.stored, self.labels = stored, labels
+        self.stored, self.labels, self._at = stored, labels, at
 
     @cached_property
     def members(self) -> Ints:
@@ -197,7 +204,7 @@ class FurtherQuestion(OwnQuestion):
         totals = self.records.now.totals
         remarks = suitability.remarks(analysis, found, int(totals.tests.revealed.sum()))
         progress = figures.for_further_question(totals.spent, totals.at_lab, self.study.spec.budget)
-        return found.noting(remarks=remarks), progress
+        return found.noting(remarks=[*remarks, *self._stale("outcome", outcome_of)]), progress
 
     def totals(self, analysis: Analysis) -> Totals:
         """The tests in its own groups. What is spent and left is the study's."""
@@ -212,6 +219,19 @@ class FurtherQuestion(OwnQuestion):
     @property
     def _places(self) -> Ints:
         return self.records.places[self.members]
+
+    def _stale(self, role: str, of: Callable[[Ints], Ints]) -> Iterator[Notice]:
+        """It may have the study's column from before a correction, if it differs as that would."""
+        versions, size = self.records.versions, len(self.records.index)
+        if not (counts := roster_versions.corrected_since(versions, self._at).get(role)):
+            return
+        own, now = (
+            of(each.cell(size)[self.members]) for each in (self.stored, self.records.roster)
+        )
+        differ = int((own != now).sum())
+        spared = size - 2 * max(counts) + sum(counts)  # at most: another may have undone some
+        if 0 < differ <= sum(counts) and len(own) - differ <= spared:
+            yield Notice("stale_analysis", role=role, people=differ)
 
     @property
     def _removed(self) -> int:
@@ -228,6 +248,7 @@ class FurtherQuestion(OwnQuestion):
         found += [Notice("people_removed.analysis", people=self._removed)] * bool(self._removed)
         found += self._inherited(_OF_THE_SAMPLE - {each.code for each in found})
         found += draw.notices(analysis.people, analysis.sample)
+        found += self._stale("treatment", treatment_of)
         return [*suitability.doubts(analysis), *tally.doubts(found, totals.selected)]
 
 
