@@ -29,6 +29,8 @@ SIGNS = np.ones(()), -np.ones(())
 LEAST_PROPENSITY = 0.025
 # For speed, a large cohort's fit starts from that of so many of its people.
 WARM_UP = 10_000
+# A bound on memory: the figures that are kept, unless more fit in so many bytes.
+KEPT_FIGURES, KEPT_BYTES = 12, 2**25
 
 
 @dataclass(frozen=True)
@@ -178,9 +180,11 @@ class FullData:
         return FullData(few, self.z.of(kept))
 
     def cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
-        if name not in self._made:
-            self._made[name] = make()
-        return self._made[name]
+        """Those last used are kept. To keep all would take memory as the square of the levels."""
+        found = self._made[name] = self._made.pop(name, None) or make()
+        if len(self._made) > max(KEPT_FIGURES, KEPT_BYTES // found.influence.nbytes):
+            del self._made[next(iter(self._made))]
+        return found
 
     def _arms(
         self, arms: Sequence[int], adjustment: Adjustment, among: Floats | float = 1.0
