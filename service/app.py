@@ -24,6 +24,7 @@ from service.rosters import routes as rosters
 from service.settings import Settings
 from service.storage import schema
 from service.storage.database import Database
+from service.studies import findings
 from service.studies import routes as studies
 from service.transfer import routes as transfer
 from service.waves import routes as waves
@@ -65,6 +66,7 @@ def create_app(database_url: str | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     app.state.database = database
+    app.state.is_large = findings.is_large
     app.state.gates = {name: gates.Gate(name) for name in gates.SIZES}
     routes = [each for router in ROUTERS for each in router.routes if isinstance(each, APIRoute)]
     app.add_middleware(methods.Methods, routes=routes)

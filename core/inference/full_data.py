@@ -181,7 +181,7 @@ class FullData:
 
     def cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
         """Those last used are kept. To keep all would take memory as the square of the levels."""
-        found = self._made[name] = self._made.pop(name, None) or make()
+        found = self._made[name] = self._made.pop(name) if name in self._made else make()
         if len(self._made) > max(KEPT_FIGURES, KEPT_BYTES // found.influence.nbytes):
             del self._made[next(iter(self._made))]
         return found

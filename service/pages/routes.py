@@ -26,7 +26,7 @@ router = make_page_router()
 Done = Annotated[str, Query(max_length=20)]
 
 
-@router.get("/", **terms(EVERY_ROLE, gate="plans"))
+@router.get("/", **terms(EVERY_ROLE, gate="estimates"))
 def show_studies(
     request: Request, context: Called, query: Annotated[StudyQuery, Query()]
 ) -> Response:
@@ -61,12 +61,12 @@ def start_study(request: Request, context: Called, form: Sent) -> Response:
     return render(request, "new_study.html", form.status, form=form, back=back)
 
 
-@router.get("/studies/{id}", **terms(READERS, gate="plans"))
+@router.get("/studies/{id}", **terms(READERS, gate="plans", fits=True))
 def show_study(request: Request, context: Called, study_id: StudyId, done: Done = "") -> Response:
     return study_page(request, context, study_id, Form(), done)
 
 
-@router.get("/studies/{id}/figures/{name}.svg", **terms(READERS, gate="plans"))
+@router.get("/studies/{id}/figures/{name}.svg", **terms(READERS, gate="plans", fits=True))
 def download_figure(context: Called, study_id: StudyId, name: str) -> Response:
     return svg_file(report.figure(context, study_id, name), name)
 
@@ -122,4 +122,6 @@ _SHEETS: dict[str, Callable[..., Response]] = {
 }
 for _name, _download in _SHEETS.items():
     router.get(f"/studies/{{id}}/{_name}", **terms(READERS, gate="uploads"))(_download)
-router.get("/studies/{id}/analysis.R", **terms(READERS, gate="estimates"))(transfer.get_analysis_r)
+router.get("/studies/{id}/analysis.R", **terms(READERS, gate="estimates", fits=True))(
+    transfer.get_analysis_r
+)

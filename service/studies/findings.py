@@ -1,11 +1,20 @@
 """A stored study's plan and estimate. The work is done after the transaction has ended."""
 
+from contextlib import suppress
+
 from service.analysis.plans import Plan
 from service.context import Context
+from service.errors import NotFound
+from service.storage import analyses
+from service.storage.database import Database
 from service.studies import analysts
 from service.studies.analysts.common import Snapshot
+from service.studies.roster import RosterInfo
 from service.studies.schemas import EstimateQuery, StudyEstimate
-from service.studies.study import load
+from service.studies.study import Study, load
+
+# In people × values of Z, where a time to an event counts tenfold. Held by `benchmarks.load`.
+LARGE = 150_000
 
 
 def plan(context: Context, study_id: str, predict: bool | None) -> Plan:
@@ -24,3 +33,23 @@ def estimate(
         now = Snapshot.of(context.database, tx, study)
         work = analysts.of(study, analysis).estimate(now, query, analysis)
     return work()
+
+
+def is_large(database: Database, study_id: str) -> bool:
+    """Whether its report may take more than a second or two."""
+    with suppress(NotFound), database.read() as tx:
+        study = load(tx, study_id)
+        if not study.row.has_roster:
+            return False
+        rosters = [
+            RosterInfo(**each.roster) for each in analyses.listed(tx, study.row.key).values()
+        ]
+        rosters += [study.roster] * study.by_person
+        return sum(_work(study, each) for each in rosters) > LARGE
+    return False
+
+
+def _work(study: Study, roster: RosterInfo) -> float:
+    is_survival = bool(roster.outcome and roster.outcome.type == "survival")
+    each = study.assay.size(roster.size).values * (1 + 9 * is_survival) + len(roster.columns) / 5
+    return (roster.size + 2000) * each

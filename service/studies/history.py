@@ -1,12 +1,19 @@
 """The estimate as it stood after earlier batches, replayed from the ledger."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from datetime import datetime
 
 from service.context import Context
 from service.storage import ledger, versions, waves
 from service.studies import analysts, roster_versions
 from service.studies.analysts.common import Deferred, Snapshot
-from service.studies.schemas import EstimateQuery, HistoryPage, HistoryPoint, HistoryQuery
+from service.studies.schemas import (
+    EstimateQuery,
+    HistoryPage,
+    HistoryPoint,
+    HistoryQuery,
+    StudyEstimate,
+)
 from service.studies.study import load
 
 MOST_CHARTED = 12
@@ -22,13 +29,23 @@ def by_batch(context: Context, study_id: str, query: HistoryQuery) -> HistoryPag
     return HistoryPage(items=work(), next_cursor=str(through) if through < latest else None)
 
 
-def by_wave(now: Snapshot) -> Deferred[list[HistoryPoint]]:
-    """A point just before each wave was ordered, and the latest; thinned if there are many."""
+def by_wave(now: Snapshot) -> Callable[[StudyEstimate], list[HistoryPoint]]:
+    """A point just before each wave was ordered, thinned if there are many.
+
+    The last is the study's estimate, which the caller has made already.
+    """
     analyst, key = analysts.of(now.study), now.study.row.key
     _, latest = ledger.last(now.tx, key)
     ends = sorted({wave.after_batch for wave in waves.listed(now.tx, key)} | {latest})
     step = -(-len(ends) // min(MOST_CHARTED, analyst.affordable(now.study)))
-    return _with_versions(now, EstimateQuery(), ends[::-step])
+    earlier = _with_versions(now, EstimateQuery(), ends[::-step][1:])
+    dates = ledger.dates(now.tx, key, [latest])
+    return lambda found: [*earlier(), *(_as_point(*each, found) for each in dates)]
+
+
+def _as_point(batch: int, at: datetime, found: StudyEstimate) -> HistoryPoint:
+    ratio, tested = found.effects and found.effects.risk_ratio, found.flow and found.flow.tested
+    return HistoryPoint(**dict(found), batch=batch, at=at, results=tested or 0, risk_ratio=ratio)
 
 
 def _with_versions(

@@ -46,7 +46,7 @@ def get_study_protocol(context: Called, study_id: StudyId) -> protocol.StudyProt
     return protocol.get(context, study_id)
 
 
-@router.get("/v1/studies/{id}/plan", **terms(READERS, gate="plans", conflicts=True))
+@router.get("/v1/studies/{id}/plan", **terms(READERS, gate="plans", fits=True, conflicts=True))
 def get_study_plan(
     context: Called, study_id: StudyId, query: Annotated[schemas.PlanQuery, Query()]
 ) -> Plan:
@@ -54,7 +54,9 @@ def get_study_plan(
     return findings.plan(context, study_id, query.predict)
 
 
-@router.get("/v1/studies/{id}/estimate", **terms(READERS, gate="estimates", conflicts=True))
+@router.get(
+    "/v1/studies/{id}/estimate", **terms(READERS, gate="estimates", fits=True, conflicts=True)
+)
 def get_study_estimate(
     context: Called, study_id: StudyId, query: Annotated[schemas.StudyEstimateQuery, Query()]
 ) -> schemas.StudyEstimate:
@@ -62,7 +64,7 @@ def get_study_estimate(
     return findings.estimate(context, study_id, query, query.analysis)
 
 
-@router.get("/v1/studies/{id}/history", **terms(READERS, gate="plans", conflicts=True))
+@router.get("/v1/studies/{id}/history", **terms(READERS, gate="plans", fits=True, conflicts=True))
 def get_study_history(
     context: Called, study_id: StudyId, query: Annotated[schemas.HistoryQuery, Query()]
 ) -> schemas.HistoryPage:

@@ -46,7 +46,7 @@ def get_analysis_csv(
     "/v1/studies/{id}/analysis.R",
     response_class=Response,
     responses={200: {"content": {"text/x-r": {"schema": {"type": "string"}}}}},
-    **terms(READERS, gate="estimates", conflicts=True),
+    **terms(READERS, gate="estimates", fits=True, conflicts=True),
 )
 def get_analysis_r(
     context: Called, study_id: StudyId, query: Annotated[AnalysisQuery, Query()]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from service import limits
@@ -27,6 +28,7 @@ class Terms:
     roles: tuple[Role, ...] = ADMINS
     all_studies: bool = False  # refuses a key that is limited to one study
     gate: GateName | None = None
+    fits: bool = False  # reads a study's estimates, so a large study waits at a gate of its own
     stores: bool = False  # takes an Idempotency-Key
     file: bool = False  # takes a file as its body
     json_bytes: int = limits.JSON_BYTES
@@ -74,8 +76,7 @@ class GuardedRoute(APIRoute):
             most = limits.FILE_BYTES if as_file else offer.json_bytes
             body = await enter(bodies.spooled(request, most, as_file))
         key = request.state.idempotency_key = _idempotency_key(request) if offer.stores else None
-        if offer.gate:
-            await enter(gates[offer.gate].entered())
+        await self.take_turn(request, offer, stack)
         if body and model and not as_file:
             if not bodies.is_small(body, limits.MEBIBYTE):
                 await enter(gates["large bodies"].entered())
@@ -85,12 +86,27 @@ class GuardedRoute(APIRoute):
         if key:
             request.mark(body and body.digest)
 
+    async def take_turn(self, request: Request, offer: Terms, stack: AsyncExitStack) -> None:
+        gates = request.app.state.gates
+        if offer.fits and await _is_large(request):
+            # A page's query changes only its note of what was done.
+            asking = request.url.path + ("" if self.by_cookie else f"?{request.url.query}")
+            await stack.enter_async_context(gates["large studies"].entered(asking))
+        elif offer.gate:
+            await stack.enter_async_context(gates[offer.gate].entered())
+
 
 def make_router(tag: str, route_class: type[APIRoute] = GuardedRoute) -> APIRouter:
     """A route's operation id is its function's name, which generated clients depend on."""
     return APIRouter(
         tags=[tag], route_class=route_class, generate_unique_id_function=lambda route: route.name
     )
+
+
+async def _is_large(request: Request) -> bool:
+    app, study_id = request.app.state, request.path_params["id"]
+    is_blind = request.state.caller.blind  # a lab's pages fit nothing
+    return not is_blind and await run_in_threadpool(app.is_large, app.database, study_id)
 
 
 def _refuse_query(names: Sequence[str]) -> None:

@@ -55,8 +55,7 @@ class PageRoute(GuardedRoute):
             read = _with_file(request, stack) if offer.file else read_form(request, limits.MEBIBYTE)
             request.state.form = await read
             request.state.form.name = self.path.rpartition("/")[2]
-        if offer.gate:
-            await stack.enter_async_context(request.app.state.gates[offer.gate].entered())
+        await self.take_turn(request, offer, stack)
 
 
 def make_page_router() -> APIRouter:

@@ -17,6 +17,7 @@ from service.studies.schemas import HistoryPoint, StudyEstimate
 from service.studies.study import Study
 
 MOST_IN_FOREST = 30
+NAMES = "adjustments", "history", "curves", "accuracy", "overlap", "strata"
 
 
 def of_report(

@@ -22,6 +22,7 @@ from service.studies.schemas import EstimateQuery
 from service.studies.study import Study, load
 
 MOST_NAMED = 200
+_NO_FIGURE = "The study's report has no such figure."
 _WAVE_FIGURES = "ordered", "reported", "cancelled", "outstanding"
 
 
@@ -64,7 +65,7 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
         len(further),
         bool(described.equilibrium),
     )
-    points = [point for point in replaying() if point.ate is not None]
+    points = [point for point in replaying(estimate) if point.ate is not None]
     return {
         **basics,
         "estimate": estimate,
@@ -94,9 +95,22 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
 
 
 def figure(context: Context, study_id: str, name: str) -> Markup:
-    drawing = view(context, study_id).get("charts", {}).get(name)
+    """It fits only what it shows."""
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        if not (study.spec.has_cohort and name in ("flow", *figures.NAMES)):
+            raise NotFound(_NO_FIGURE)
+        moment = Snapshot.of(context.database, tx, study)
+        if name == "flow":
+            return fragment("flow.svg", stages=flow.stages(moment))
+        estimating = analysts.of(study).estimate(moment, EstimateQuery())
+        replaying = history.by_wave(moment) if name in ("history", "accuracy") else None
+        followed = survival.observed(tx, study) if name == "curves" else None
+    estimate = estimating()
+    points = [each for each in replaying(estimate) if each.ate is not None] if replaying else []
+    drawing = figures.of_report(study, estimate, points, followed).get(name)
     if not isinstance(drawing, Markup):
-        raise NotFound("The study's report has no such figure.")
+        raise NotFound(_NO_FIGURE)
     return drawing
 
 
