@@ -370,6 +370,8 @@ OF_INPUT: Catalogue = {
     "treatment, the strata or other columns.",
     "values_folded": "In column {column!r}, {values} all count as {role} = 0. If one means that it "
     "is not known, {@pass_missing}.",
+    "no_row_kept": "{people:#person in the file has|people in the file have} no usable row among "
+    "those that {@keep_where} keeps. If they belong in the cohort, check their values.",
     "value_labels": "In column {column!r}, {one!r} counts as {role} = 1, because its code is 1. If "
     "that is wrong, give the other value as {option}.",
     "value_labels.number": "Column {column!r} was read as numbers, though it labels {values}. If "

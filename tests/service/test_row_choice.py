@@ -5,7 +5,7 @@ import pyreadstat
 import pytest
 
 from tests.service.test_forms import hidden, send
-from tests.support import Study, groups, ok, refused, sums
+from tests.support import Study, codes, groups, ok, refused, sums
 
 ADTTE = """STUDYID,USUBJID,PARAMCD,ANL01FL,y,t
 T,S1,OS,Y,0,0
@@ -25,7 +25,8 @@ def test_a_roster_is_of_the_rows_that_are_kept(stateless):
     receipt = ok(study.roster(ADTTE, keep_where=RULES))
     assert (receipt["counts"], receipt["left_out"]) == (groups(1, 1, 1, 1), 0)
     assert receipt["read"]["rows"]["skipped"] == {"not among the rows to keep": 3}
-    assert sums(receipt["read"])
+    assert (sums(receipt["read"]), codes(receipt)) == (True, set())
+    assert "no_row_kept" in codes(ok(study.roster(ADTTE, keep_where=RULES[::2])))
 
 
 @pytest.mark.parametrize(

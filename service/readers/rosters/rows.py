@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.cells import cell_of
+from core.notices import Notice
 from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import EMPTY, REPEATED_HEADER, WITHDRAWN, Account
@@ -121,7 +122,7 @@ class RosterRows:
         self.cut: list[tuple[str, ...]] = []  # the covariates of the rows not yet packed
         self.pieces: list[NDArray[Any]] = []
         self.hashes, self.numbers, self.cells = array("q"), array("i"), array("i")
-        self.unavailable = array("i")
+        self.unavailable, self.not_kept = array("i"), array("q")
         self.known: dict[int, tuple[Fault, list[str]]] = {}
         self.originals: list[int] = []  # for each row that repeats an id, the first with it
         self.fatal, self.incomplete, self.repeated = _Faults(), _Faults(), _Faults()
@@ -163,6 +164,7 @@ class RosterRows:
             if is_filtered and not self.filter.keeps(row):
                 is_header = self.header.repeated_by(number, row, sample)
                 self.account.passed[REPEATED_HEADER if is_header else NOT_KEPT] += 1
+                self.not_kept.extend(() if is_header else [hash(identifier(row[sample]))])
                 continue
             sample_id, values = identifier(row[sample]), describing(row)
             if sample_id in withdrawn:
@@ -194,6 +196,8 @@ class RosterRows:
                 self._pack(ids)
         self._pack(ids)
         self.filter.require_some()
+        if lost := is_filtered and len(np.setdiff1d(self.not_kept, np.r_[self.hashes, hash("")])):
+            self.account.notices.append(Notice("no_row_kept", people=lost))
         self.account.total = total
 
     def flags(self) -> Iterator[Coding]:
