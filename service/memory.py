@@ -12,12 +12,13 @@ from service import limits
 
 # A worker at rest. It addresses far more than it holds, and each kind of cap counts its own.
 _ADDRESSED, _RESIDENT = 450 * limits.MEBIBYTE, 150 * limits.MEBIBYTE
-# The Cox models of the risks and of the hazard ratios hold their own arrays for each level.
-SURVIVAL_TIMES = 3
+# The Cox models of the risks and of the hazard ratios hold their own arrays for each level,
+# and the check of their hazards a set for each period and cause.
+SURVIVAL_TIMES, COMPETING_TIMES = 3, 4.5
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
-def per_person(columns: int, levels: int, indicators: int = 0) -> int:
+def per_person(columns: int, levels: float, indicators: int = 0) -> float:
     """Bytes at the peak of an estimate, a plan or a wave. A panel's draws count as levels."""
     return 300 + 25 * columns + 220 * levels + 8 * indicators
 

@@ -84,7 +84,10 @@ def require_within_limits(
             f"{given} a study takes at most {limits.MODEL_CELLS // cells:,} people, and this has "
             f"{size:,}.",
         )
-    levels = z.memory * (memory.SURVIVAL_TIMES if outcome and outcome.type == "survival" else 1)
+    levels: float = z.memory
+    if outcome and outcome.type == "survival":
+        is_competing = (roster.extras["cause"] > 1).any()
+        levels *= memory.COMPETING_TIMES if is_competing else memory.SURVIVAL_TIMES
     each = memory.per_person(width, levels, z.indicators)
     if size * each > (spare := memory.spare()):
         more = math.ceil((size * each - spare) / limits.MEBIBYTE)
