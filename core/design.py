@@ -12,7 +12,7 @@ from core.tables import Cohort, Floats, Names
 Policy = Literal["nsp", "usp", "owsp", "adaptive"]
 Estimator = Literal["plugin", "smoothed"]
 Estimand = Literal["ate", "z_effect", "interaction"]
-Adjustment = Literal["regression", "doubly_robust"]
+Adjustment = Literal["regression", "doubly_robust", "learned"]
 Hazards = Literal["proportional", "by_period"]
 
 # How many draws the rate of losses over all groups counts for, beside a group's own.

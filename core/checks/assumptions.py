@@ -91,6 +91,6 @@ def _looser(fitted: Fitted) -> Iterator[Looser]:
             lambda f: f.with_people(columns=f.people.columns[adjusted], adjusted=len(adjusted)),
         )
     yield from modifiers.of_covariates(fitted)
-    if people.outcome.is_observed:
+    if people.outcome.is_observed and not people.learned:
         other: Adjustment = "doubly_robust" if design.adjustment == "regression" else "regression"
         yield Looser(Notice("adjustments_disagree"), None, lambda same: same, other)

@@ -50,6 +50,7 @@ class Balance:
 class Review:
     regression: Effect
     doubly_robust: Effect | None
+    learned: Effect | None
     overlap: Overlap
     balance: list[Balance]
     z_explained: float | None
@@ -64,10 +65,11 @@ def review(fitted: Fitted) -> Review:
     ate = full.effect(fitted.design.adjustment)
     doubted = list(_influential_people(fitted, estimand, "few_people_carry"))
     aside = not doubted and fitted.design.estimand != "ate"
-    robust = fitted.effect(full.effect("doubly_robust")) if outcome.is_observed else None
+    plain = fitted.with_people(learned=None) if fitted.people.learned else fitted
     return Review(
-        fitted.effect(full.effect("regression")),
-        robust,
+        plain.effect(plain.full.effect("regression")),
+        plain.effect(plain.full.effect("doubly_robust")) if outcome.is_observed else None,
+        fitted.effect(ate) if fitted.design.adjustment == "learned" else None,
         overlap,
         _balance(fitted),
         _explained(fitted),

@@ -72,7 +72,7 @@ def model_columns(covariates: Sequence[Covariate], cell: Ints) -> Columns:
                 own /= np.abs(own).max()  # first, so that no square overflows
                 own /= np.sqrt(own @ own / len(own))
                 labels.append((name, covariate))
-    kept = _independent(values[: len(labels)], arm_of(cell))
+    kept = independent(values[: len(labels)], arm_of(cell))
     for place, index in enumerate(kept):
         values[place] = values[index]
     labels = [labels[index] for index in kept]
@@ -115,7 +115,7 @@ def _spline_columns(values: Floats, knots: Floats) -> Floats:
     return np.asarray(rotation[1:] @ terms)
 
 
-def _independent(columns: Floats, block: Ints) -> list[int]:
+def independent(columns: Floats, block: Ints) -> list[int]:
     """By sweeping their covariance within the blocks, in order."""
     sizes = np.bincount(block)
     sums = np.array([np.bincount(block, column) for column in columns]).reshape(-1, len(sizes))

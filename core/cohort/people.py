@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 # Later intakes of people that may each differ from the earlier ones, in Z and in their losses.
 MOST_INTAKES = 4
+
+
+class Terms(NamedTuple):
+    """Further columns of the models. The outcome's has the `modifiers` times the treatment too."""
+
+    shared: Floats
+    modifiers: Floats
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class People:
     by_outcome: bool = False
     censoring: Floats | None = None
     stands_for: Floats | None = None
+    learned: Terms | None = None
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -119,6 +127,7 @@ class People:
             columns=self.columns[:, kept],
             censoring=None if self.censoring is None else self.censoring[kept],
             stands_for=stands_for,
+            learned=self.learned and Terms(*(each[:, kept] for each in self.learned)),
         )
 
 

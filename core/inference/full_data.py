@@ -3,7 +3,8 @@
 `regression` is standardisation (g-computation; Robins 1986). It fits Y ~ stratum × T × Z + X,
 logistic, linear or Cox, and averages the predictions under each treatment. `doubly_robust` is
 augmented inverse-probability weighting (Bang and Robins 2005). It adds the residuals, each over the
-probability of the person's own arm, by the propensity score T ~ stratum × Z + X.
+probability of the person's own arm, by the propensity score T ~ stratum × Z + X. `learned` is the
+same, for people whose X has the terms of `core.learning`.
 """
 
 import math
@@ -71,11 +72,14 @@ class FullData:
     def outcome(self) -> Fit:
         people, start = self.people, self._start or self._smaller
         layout = Layout(self.x, self.z, people.arms)
+        if people.learned:
+            layout = layout.modified_by(people.learned.modifiers, people.treated)
         return people.outcome.fit(layout, people, start.outcome if start else None)
 
-    @property
+    @cached_property
     def x(self) -> Floats:
-        return self.people.columns[: self.people.adjusted]
+        known, learned = self.people.columns[: self.people.adjusted], self.people.learned
+        return np.vstack([known, learned.shared]) if learned else known
 
     @cached_property
     def treatment(self) -> glm.Model:
@@ -140,7 +144,7 @@ class FullData:
         people, treated, inverse = self.people, self.people.treated, []
         if not people.outcome.is_observed:
             return self._arms([1, 0], adjustment, treated)
-        if adjustment == "doubly_robust":
+        if adjustment != "regression":
             score, untruncated = self.propensity(0)
             odds = (1 - treated) * (1 - score) / score
             inverse = [(odds, odds * untruncated)]
@@ -193,7 +197,7 @@ class FullData:
         parts, inverse = [], []
         for sign, arm in zip(SIGNS, arms, strict=False):
             parts.append(Part(sign, self.means[arm], arm))
-            if adjustment == "doubly_robust":
+            if adjustment != "regression":
                 score, untruncated = self.propensity(arm)
                 weight = sign * (self.people.treated == arm) * among / score
                 inverse.append((weight, weight * untruncated * (1 - 2 * arm) * (1 - score)))

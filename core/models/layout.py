@@ -29,6 +29,18 @@ class Layout:
     z: Completion
     blocks: Sequence[slice]
     penalty: float = RIDGE
+    modifiers: Floats | None = None
+
+    def modified_by(self, modifiers: Floats, treated: Floats) -> "Layout":
+        """With these times the treatment as its last columns of x."""
+        return replace(self, x=np.vstack([self.x, modifiers * treated]), modifiers=modifiers)
+
+    def _moved_to(self, arm: int | None) -> tuple[slice, Floats]:
+        """Those columns' place, and what they gain if everyone is put in this arm."""
+        if arm is None or self.modifiers is None:
+            return slice(0), self.x[:0]
+        place = slice(len(self.x) - len(self.modifiers), len(self.x))
+        return place, arm * self.modifiers - self.x[place]
 
     @property
     def shared(self) -> int:
@@ -65,6 +77,8 @@ class Layout:
     def times(self, coefficients: Floats, arm: int | None = None) -> Floats:
         """The linear predictor of each person at each value."""
         eta, by_x = np.empty_like(self.z.mass), coefficients[: len(self.x)] @ self.x
+        place, gain = self._moved_to(arm)
+        by_x += coefficients[place] @ gain
         for part, block in self.parts(arm):
             by_z = self.z.evaluate(coefficients[self.place(block)], part)
             np.add(by_x[part], by_z, out=eta[:, part])
@@ -75,7 +89,9 @@ class Layout:
     def sums(self, figure: Floats, arm: int | None = None) -> Floats:
         """Each model column times a figure, summed over values and people."""
         sums = np.zeros(self.size)
-        sums[: len(self.x)] = self.x @ figure.sum(axis=0)
+        sums[: len(self.x)] = self.x @ (whole := figure.sum(axis=0))
+        place, gain = self._moved_to(arm)
+        sums[place] += gain @ whole
         if self.z.additive:
             sums[self.additive_place] = self.z.additive.sums(figure)
         for part, block in self.parts(arm):

@@ -28,6 +28,7 @@ class Balance(BaseModel):
 class Models(BaseModel):
     regression: Effect
     doubly_robust: Effect | None = Field(description="Null for a survival outcome.")
+    learned: Effect | None = Field(None, description="Null unless that is the adjustment.")
     overlap: Overlap
     balance: list[Balance]
     z_explained: float | None = Field(

@@ -53,7 +53,7 @@ def change(context: Context, study_id: str, form: Form) -> None:
     """Only what differs is sent, so that the audit trail says what changed."""
     study = _study(context, study_id)
     given = (
-        form.texts("name", "policy", "estimand", "engine", "hazards")
+        form.texts("name", "policy", "estimand", "engine", "hazards", "adjustment")
         | form.texts("labels.treated", "labels.outcome")
         | form.numbers("budget")
         | aim(form, study.continuous)

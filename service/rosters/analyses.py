@@ -118,13 +118,15 @@ def put(
         same = (
             same and old and not roster_versions.corrected_since(versions.listed(tx, key), old.at)
         )
-        if not (same and blocks.read(tx, key, row.owner) == stored.arrays):
+        if not (same and blocks.read(tx, key, row.owner, *stored.arrays) == stored.arrays):
             analyses.put(tx, key, row, stored.arrays)
             detail = audit.counted(stored.info.size, "sample")
             audit.record(tx, context.caller.name, "put_analysis", study_id, detail)
         return receipt
 
-    return context.store(study_id, CohortReceipt, change)
+    return reading.with_shape(
+        context, study_id, context.store(study_id, CohortReceipt, change), name
+    )
 
 
 def _require_room(tx: Connection, study: Study, name: str) -> None:

@@ -116,7 +116,7 @@ def put_roster(
         known_results.store(tx, latest, context.caller, known)
         return receipt.model_copy(update={"labels": spec.labels})
 
-    return context.store(study_id, CohortReceipt, change)
+    return reading.with_shape(context, study_id, context.store(study_id, CohortReceipt, change))
 
 
 def _respecified(study: Study, intake: Intake, is_file: bool) -> StudySpec:

@@ -13,6 +13,7 @@ from core.design import Design
 from core.diagnostics.results import empty_arm_notices
 from core.notices import Notice
 from core.tables import Cohort, Names
+from service.context import Context
 from service.errors import InvalidInput
 from service.fields import Counts, Labels, warnings_of
 from service.readers.account import DUPLICATE, STORED, FileRead
@@ -25,9 +26,12 @@ from service.rosters.columns import ColumnRead, column_notices, describe
 from service.rosters.intake import Intake
 from service.rosters.schemas import CohortReceipt, RosterQuery, RosterSample, ValuesRead
 from service.storage.withdrawals import Withdrawn
+from service.studies import findings
 from service.studies.outcome import Outcome, weight_notices
 from service.studies.roster import cohort_fields
 from service.studies.study import Study
+
+CHECKED_ON_UPLOAD = 30_000
 
 
 def parse(
@@ -84,6 +88,15 @@ def receipt(
         warnings=warnings_of(notices),
         **figures,
     )
+
+
+def with_shape(
+    context: Context, study_id: str, stored: CohortReceipt, analysis: str | None = None
+) -> CohortReceipt:
+    """A large upload does not wait for this check. Its plan and its estimate have it."""
+    if stored.columns and (stored.samples or 0) <= CHECKED_ON_UPLOAD:
+        stored.warnings += warnings_of(findings.shape_notices(context, study_id, analysis))
+    return stored
 
 
 def _notices(intake: Intake, columns: list[ColumnRead]) -> Iterator[Notice]:

@@ -39,6 +39,11 @@ def find(tx: Connection, study_id: str, lock: bool = False) -> StudyRow | None:
     return StudyRow(**row._asdict()) if row else None
 
 
+def hold(tx: Connection, key: int) -> None:
+    """Against other writers, for a write that changes no answer and so no revision."""
+    tx.execute(select(studies.c.key).where(studies.c.key == key).with_for_update())
+
+
 def add(tx: Connection, **columns: Any) -> StudyRow:
     try:
         return StudyRow(**tx.execute(studies.insert().returning(studies), columns).one()._asdict())

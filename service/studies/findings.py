@@ -2,12 +2,14 @@
 
 from contextlib import suppress
 
+from core.notices import Notice
 from service.analysis.plans import Plan
 from service.context import Context
-from service.errors import NotFound
+from service.errors import Conflict, NotFound
 from service.storage import analyses
 from service.storage.database import Database
 from service.studies import analysts
+from service.studies.analysts import questions
 from service.studies.analysts.common import Snapshot
 from service.studies.roster import RosterInfo
 from service.studies.schemas import EstimateQuery, StudyEstimate
@@ -33,6 +35,31 @@ def estimate(
         now = Snapshot.of(context.database, tx, study)
         work = analysts.of(study, analysis).estimate(now, query, analysis)
     return work()
+
+
+def shape_notices(context: Context, study_id: str, analysis: str | None = None) -> list[Notice]:
+    """For a roster that was just stored, and may be gone again."""
+    with suppress(NotFound, Conflict):
+        return _ask(context, study_id, analysis).shape_notices()
+    return []
+
+
+def learn(context: Context, study_id: str) -> None:
+    """Any scores that the study's adjustment needs, and that no estimate has yet asked for."""
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        is_needed = study.row.has_roster and study.spec.adjustment == "learned"
+        names = [None, *analyses.listed(tx, study.row.key)] if is_needed else []
+    for name in names:
+        with suppress(NotFound, Conflict):
+            _ask(context, study_id, name).scores()
+
+
+def _ask(context: Context, study_id: str, analysis: str | None) -> questions.OwnQuestion:
+    with context.database.read() as tx:
+        study = load(tx, study_id)
+        questions.require_roster(study)
+        return questions.ask(Snapshot.of(context.database, tx, study), EstimateQuery(), analysis)
 
 
 def is_large(database: Database, study_id: str) -> bool:

@@ -29,12 +29,12 @@ _SINCE_FORMAT_2 = "engine", "hazards", "post_treatment_proxies"
 
 
 def require_suited(adjustment: Adjustment, outcome: Outcome | None) -> None:
-    if adjustment == "doubly_robust" and outcome and outcome.type == "survival":
+    if adjustment != "regression" and outcome and outcome.type == "survival":
         raise InvalidInput.at(
             "adjustment",
             Sentence(
                 "With {@survival_type} the risks come from Cox models, and there is no doubly "
-                "robust estimate. Adjust by regression."
+                "robust or learned estimate. Adjust by regression."
             ),
         )
 
@@ -62,7 +62,9 @@ class StudySpec(PlanFields):
         "`by_level` and `estimand` are about.",
     )
     adjustment: Annotated[Adjustment, AnyCase] = Field(
-        "regression", description="With covariates or a measure. From counts, the two are the same."
+        "regression",
+        description="With covariates or a measure. learned is doubly robust, with the "
+        "covariates' shape learned from the whole roster. From counts, all are the same.",
     )
 
     estimand: Annotated[Estimand, AnyCase] = Field(

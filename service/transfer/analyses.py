@@ -13,6 +13,7 @@ from service.storage.analyses import AnalysisRow
 from service.storage.people import Index
 from service.studies.engine import require_within_limits
 from service.studies.roster import RosterInfo, StoredRoster
+from service.studies.study import Study
 from service.transfer import people
 from service.transfer.document import StudyExport
 from service.transfer.values import require
@@ -21,16 +22,17 @@ _FACTS = "outcome", "left_out", "repeated"
 
 
 def write(
-    tx: Connection, study: int, index: Index, rows: Iterable[AnalysisRow]
+    tx: Connection, study: Study, index: Index, rows: Iterable[AnalysisRow]
 ) -> Iterator[dict[str, Any]]:
     for row in rows:
-        stored = StoredRoster.read(tx, study, RosterInfo(**row.roster), row.owner)
+        stored = StoredRoster.read(tx, study.row.key, RosterInfo(**row.roster), row.owner)
         who = index.listed(cell := stored.cell(len(index)))
         yield {
             **{name: getattr(row, name) for name in ("name", "at", "actor", "labels")},
             **{name: getattr(stored.info, name) for name in ("strata", *_FACTS)},
             "people": people.write_frame(index, cell, who),
             **people.write_columns(stored, len(index), who),
+            **people.write_scores(study, stored, len(index), who),
         }
 
 
@@ -50,4 +52,5 @@ def read(
         require_within_limits(document.study, given.outcome, roster)
         stored = StoredRoster.of(roster, rows, **{name: getattr(given, name) for name in _FACTS})
         about = given.labels.model_dump(exclude={"confounder"}), stored.info.stored()
+        stored.arrays.update(people.read_scores(given.scores, rows, size, at))
         yield AnalysisRow(given.name, given.at, given.actor, *about), stored.arrays

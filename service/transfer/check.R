@@ -46,6 +46,10 @@ called <- function(about) {
   filled(indicators(match(text, about$levels), seq_along(about$levels)[-1]))
 }
 X <- do.call(cbind, c(list(matrix(0, nrow(file), 0)), lapply(study$covariates, covariate)))
+# The learned scores: the outcome untreated and treated, each with a slope in each arm, and treatment.
+scores <- filled(scale(vapply(study$scores, function(at) as.numeric(file[[at]]), y)))
+modifiers <- scores[tested, seq_len(min(ncol(scores), 2)), drop = FALSE]
+X <- cbind(X, scores)
 shared <- do.call(cbind, c(list(X[tested, , drop = FALSE]), lapply(study$markers, called)))
 Z <- matrix(0, sum(tested), 0)  # interacts with the arm; `ends` are its first and last values
 if (!is.null(study$z)) {
@@ -58,7 +62,7 @@ if (!is.null(study$z)) {
   if (study$estimand != "ate") ends <- predict(basis, study$measure$contrast)
 }
 columns <- function(at, Z)
-  cbind(do.call(cbind, lapply(arms, function(a) (at == a) * cbind(1, Z))), shared)
+  cbind(do.call(cbind, lapply(arms, function(a) (at == a) * cbind(1, Z))), shared, modifiers * (at %% 2 == 0))
 
 # The weights 1 / chance are raked to the cohort's totals of each group, and of each arm's residuals
 # from a regression without Z.
@@ -82,7 +86,7 @@ calibrated <- function(weight) {
 # Each model takes weights, and gives a function that predicts for the tested, given arm and Z.
 M <- columns(own, Z)
 kept <- independent(M)
-if (!all(seq_len(ncol(M) - ncol(shared)) %in% kept))
+if (!all(seq_len(ncol(M) - ncol(shared) - ncol(modifiers)) %in% kept))
   note("Some value of Z was not seen in an arm, so its outcome there is borrowed from the others.")
 cell_means <- function(w) function(at, Z_at) {
   cell <- function(at, Z) paste(at, Z %*% seq_len(ncol(Z)))
@@ -152,14 +156,27 @@ cox <- function(w) {  # one for each cause and period, with a baseline for each 
 saturated <- !is.null(study$z) && ncol(shared) == 0 && all(Z %in% 0:1)
 model <- if (study$outcome == "survival") cox else if (saturated) cell_means else regression
 
+# With learned scores, each residual is added over the truncated probability of the person's arm.
+augmentation <- function(w, predicted) {
+  if (!ncol(scores)) return(0)
+  t <- treated[tested]
+  P <- cbind(do.call(cbind, lapply(unique(stratum), function(s) (stratum[tested] == s) * cbind(1, Z))), shared)
+  e <- suppressWarnings(glm.fit(P[, independent(P)], t, w / mean(w), family = quasibinomial()))$fitted.values
+  of_own <- function(p) t * p + (1 - t) * (1 - p)
+  least <- pmin(0.025, of_own(weighted.mean(treated, weight)) / 10)
+  (2 * t - 1) * (y[tested] - predicted(own, Z)) / pmax(of_own(e), least)
+}
+
 # Standardisation: the weighted mean of the differences between predictions.
 estimates <- function(weight) {
   w <- calibrated(weight)
   predicted <- model(w)
-  effect <- function(Z, among = 1) weighted.mean(predicted(arm(1), Z) - predicted(arm(0), Z), w * among)
+  added <- augmentation(w, predicted)
+  effect <- function(Z, among = 1, more = added * is.null(study$measure))
+    weighted.mean(predicted(arm(1), Z) - predicted(arm(0), Z) + more, w * among)
   end <- function(i) ends[rep(i, nrow(Z)), , drop = FALSE]
   having <- function(i) if (is.null(study$z)) 1 else cbind(pmax(1 - rowSums(Z), 0), Z[, ncol(Z)])[, i]
-  c(effect(Z), switch(study$estimand,
+  c(effect(Z, more = added), switch(study$estimand,
     z_effect = weighted.mean(predicted(own, end(2)) - predicted(own, end(1)), w),
     interaction = effect(end(2), having(2)) - effect(end(1), having(1))))
 }

@@ -9,6 +9,7 @@ from core.cells import cells_in
 from core.cohort.columns import Kind as ColumnKind
 from core.cohort.columns import Role
 from core.cohort.roster import Extra
+from core.learning import scores
 from service import limits
 from service.analysis.plans import EXAMPLE_COUNTS
 from service.fields import (
@@ -52,6 +53,7 @@ SampleId = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH, pat
 Outside = Annotated[Flag, Field(description="For someone who is no longer in the cohort.")]
 Chances = Annotated[list[Probability], AsArray(float)]
 Extras = dict[Extra, Annotated[list[Finite], AsArray(float)]]
+Scores = dict[scores.Name, Annotated[list[Finite | None], AsArray(float)]]
 
 
 class InGroup(Request):
@@ -196,6 +198,7 @@ class ExportedAnalysis(Request):
     people: ExportedFrame
     columns: list[ExportedColumn]
     extras: Extras
+    scores: Scores = Field({})
 
 
 class ExportedWithdrawal(Request):
@@ -240,7 +243,8 @@ class StudyExport(Request):
     )
 
     format_version: Literal[1, 2] = Field(
-        description="2 only if the study has roster versions, further analyses or withdrawals."
+        description="2 only if the study has roster versions, further analyses, withdrawals "
+        "or learned scores."
     )
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9-]{0,63}$")
     created_at: Timestamp
@@ -256,6 +260,7 @@ class StudyExport(Request):
         description="A continuous outcome, and the weights for sampling and for censoring: a value "
         "for each of the roster's ids.",
     )
+    scores: Scores = Field({}, description="Those of the learned adjustment, likewise.")
     left_out: Number | None = Field(None, description="The roster's rows not in the cohort.")
     repeated: Number | None = Field(None, description="Those that only repeat one that is.")
     waves: list[ExportedWave]

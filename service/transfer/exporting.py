@@ -27,6 +27,7 @@ from service.storage import (
 from service.storage import people as stored_people
 from service.storage.ledger import Entry, Reading
 from service.storage.people import Index
+from service.studies import findings
 from service.studies.roster import StoredRoster
 from service.studies.roster_versions import at_wave
 from service.studies.study import Study, load
@@ -40,6 +41,7 @@ _ORDER_FIGURES = "ordered", "replacements", "reported", "cancelled"
 
 
 def export(context: Context, study_id: str, file: IO[bytes]) -> None:
+    findings.learn(context, study_id)
     with context.database.read() as tx:
         write_json(file, _document(tx, load(tx, study_id)))
 
@@ -76,9 +78,10 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
     # The parts that format 1 has no place for, if the study has any.
     later: dict[str, Any] = {"versions": map(version, amended)} if amended else {}
     if further := analyses.listed(tx, key):
-        later["analyses"] = exported_analyses.write(tx, key, index, further.values())
+        later["analyses"] = exported_analyses.write(tx, study, index, further.values())
     if withdrawn := withdrawals.listed(tx, key):
         later["withdrawals"] = withdrawn
+    later |= people.write_scores(study, stored, len(index), listed)
     if later or (study.by_person and not study.needs_people):
         later = {"by_person": study.by_person, **later}
     document = {

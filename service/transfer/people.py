@@ -10,8 +10,9 @@ from sqlalchemy import Connection
 
 from core.cohort.columns import Covariate
 from core.cohort.roster import Extra, Roster
+from core.learning import scores
 from core.sampling.record import Status
-from core.tables import Bools, Floats, Ints, inverse
+from core.tables import Bools, Floats, Ints, gather, inverse
 from migrations import frames
 from service.storage import blocks, people, samples
 from service.storage.people import Index
@@ -20,7 +21,7 @@ from service.studies.outcome import Outcome
 from service.studies.roster import StoredRoster, mean_weights
 from service.studies.study import Study
 from service.transfer.contents import Contents
-from service.transfer.document import ExportedColumn, ExportedFrame, StudyExport
+from service.transfer.document import ExportedColumn, ExportedFrame, Scores, StudyExport
 from service.transfer.json_writer import Runs
 from service.transfer.values import require
 
@@ -35,6 +36,20 @@ _POSSIBLE: dict[Extra, Callable[[Floats], Bools]] = {
 
 def write_columns(stored: StoredRoster, size: int, who: Ints) -> dict[str, Any]:
     return {"columns": map(vars, stored.covariates(size, who)), "extras": stored.extras(size, who)}
+
+
+def write_scores(study: Study, stored: StoredRoster, size: int, who: Ints) -> dict[str, Any]:
+    """Only if they are the study's adjustment. Others would need format 2 for nothing."""
+    names = [each for each in scores.NAMES if each in stored.arrays]
+    is_needed = names and study.spec.adjustment == "learned"
+    return {"scores": {name: stored.values(name, size)[who] for name in names}} if is_needed else {}
+
+
+def read_scores(given: Scores, rows: Ints, size: int, at: str = "") -> blocks.Packed:
+    found = {name: np.asarray(values) for name, values in given.items()}
+    sound = len(found) in (0, len(scores.NAMES)) and all(len(v) == size for v in found.values())
+    require(sound, f"{at}scores", "it does not have each score for each sample")
+    return {name: blocks.pack(name, gather(values, rows, np.nan)) for name, values in found.items()}
 
 
 def write_frame(index: Index, cell: Ints, who: Ints) -> dict[str, Any]:
@@ -78,6 +93,7 @@ class ImportedPeople:
         facts = {name: getattr(document, name) for name in ("outcome", "left_out", "repeated")}
         stored = StoredRoster.of(roster, self.listed_rows, **facts)
         stored.arrays["cell"] = blocks.pack("cell", self.cell[self.rows])
+        stored.arrays.update(read_scores(document.scores, self.listed_rows, len(cell)))
         weights = mean_weights(self.index, stored)
         return replace(stored, info=stored.info.model_copy(update={"weights": weights}))
 

@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 from core.cohort.roster import OF_THE_OUTCOME
+from core.learning import scores
 from service.analysis import levels
 from service.analysis.effects import Interval
 from service.context import Context
@@ -16,6 +17,7 @@ from service.readers.values import as_text
 from service.studies import analysts
 from service.studies.analysts import questions
 from service.studies.analysts.common import Snapshot
+from service.studies.analysts.learning import has_shape
 from service.studies.outcome import Outcome
 from service.studies.roster import RosterInfo
 from service.studies.schemas import EstimateQuery, StudyEstimate
@@ -61,10 +63,13 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
     if aimed_at := levels.aimed_at(found.by_level, found.estimand):
         service[found.estimand] = _figures(aimed_at.estimate, aimed_at.interval)
     contrast = tuple(measure.modelled(str(each.level)) for each in found.by_level if measure)
+    last = before + len(extras) + len(known)
+    is_learned = found.adjustment == "learned" and has_shape(roster)
+    scored = tuple(range(last + 1, last + len(scores.NAMES) + 1)) if is_learned else ()
     assert found.flow
     return {
         "name": ": ".join(filter(None, (study.spec.name, found.analysis))),
-        "shape": (found.flow.in_cohort, before + len(extras) + len(known), found.flow.tested),
+        "shape": (found.flow.in_cohort, last + len(scored), found.flow.tested),
         "outcome": outcome.type,
         "horizon": outcome.horizon,
         "by_period": study.spec.hazards == "by_period",
@@ -74,6 +79,7 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
             for column, each in known
             if each.role == "adjust"
         ],
+        "scores": scored,
         "z": z,
         "markers": markers,
         "measure": measure and {"df": measure.df, "contrast": contrast},

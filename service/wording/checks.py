@@ -3,6 +3,11 @@
 from service.wording.warnings import Catalogue
 
 _MOVES = "{moves}.{aside:if  This does not hold back the study's own estimand.} "
+_SHAPE = (
+    "The covariates do not act in straight lines that add. Learning their shape from the whole "
+    "cohort moves the treatment's effect, ate, by about {by:+.2g}."
+    "{aside:if  This does not hold back the study's own estimand.} "
+)
 _SETTINGS = "In the study's settings, "
 
 
@@ -40,6 +45,10 @@ OF_CHECKS: Catalogue = {
         "The results do not fit the measure's spline. One with more knots moves",
         "Set measure.spline_df to {df}.",
         _SETTINGS + "give the curve {df} degrees of freedom.",
+    ),
+    "covariate_shape": (
+        _SHAPE + "Set adjustment to learned. That costs no test.",
+        _SHAPE + _SETTINGS + "choose the learned adjustment. That costs no test.",
     ),
     "hazards_misfit": _check(
         "A hazard ratio of the confounder or of a covariate changes with time. Allowing for that "

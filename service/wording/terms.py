@@ -1,6 +1,7 @@
 """What the pages call the API's options, groups and policies."""
 
 ENGINES = {"auto": "From counts, where they are enough", "by_person": "By person"}
+ADJUSTMENTS = {"regression": "Regression", "doubly_robust": "Doubly robust", "learned": "Learned"}
 HAZARDS = {"proportional": "The same throughout follow-up", "by_period": "Different in each period"}
 POLICIES = {
     "nsp": "Natural (NSP)",

@@ -22,6 +22,7 @@ ROWS["event"], ROWS["flag"] = (ROWS.cause == 1) * 1, _rng.integers(2, size=len(R
 ROWS["gappy"] = ROWS.age.mask(_rng.random(len(ROWS)) < 0.1)
 ADJUSTED = {"adjust_column": ["age", "site"], "proxy_column": "reading"}
 TIMED = {**ADJUSTED, "time_column": "years", "horizon": 3, "outcome_column": "event"}
+QUANTITY = {"outcome_column": "ferritin", "outcome_type": "continuous"}
 SURVIVAL = {**TIMED, "outcome_type": "survival"}
 PANEL = {
     "confounders": [
@@ -94,6 +95,12 @@ def test_from_counts_it_is_the_plug_in(api, tmp_path, table, fields):
         ({**ADJUSTED, "outcome_column": "ferritin", "outcome_type": "continuous"}, {}),
         ({**ADJUSTED, "weight_column": "ferritin"}, {"estimand": "z_effect"}),
         (TIMED, {}),
+        (ADJUSTED, {"adjustment": "learned", "estimand": "interaction"}),
+        (
+            {"adjust_column": "age", "covariate_column": "site", **QUANTITY},
+            {"adjustment": "learned"},
+        ),
+        (ADJUSTED, {"measure": {"name": "f"}, "adjustment": "learned", "estimand": "interaction"}),
         (SURVIVAL, {"estimand": "z_effect"}),
         ({**SURVIVAL, "outcome_column": "cause", "competing_value": 2}, {}),
         (ADJUSTED, {"measure": {"name": "f", "log": True}, "estimand": "interaction"}),

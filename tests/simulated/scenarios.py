@@ -13,6 +13,7 @@ from tests.support import Study, codes, ok
 
 SURVIVAL = {"outcome_type": "survival", "time_column": "time", "horizon": 5}
 CHECKS = {"measure_shape", "hazards_misfit", "proxy_confounds", "marker_interaction"}
+CHECKS |= {"covariate_shape"}
 CHECKS |= {"covariate_interaction", "adjustments_disagree", "follows_the_draw", "uneven_withdrawal"}
 
 

@@ -51,6 +51,7 @@ _TEMPLATES.globals.update(
     voice=PageVoice(),
     policy_names=terms.POLICIES,
     engine_names=terms.ENGINES,
+    adjustment_names=terms.ADJUSTMENTS,
     hazards_names=terms.HAZARDS,
     label_of=terms.LABELS,
     group_names=terms.GROUPS,

@@ -14,6 +14,7 @@ from sqlalchemy import exc
 
 from core.cohort.columns import Covariate
 from core.cohort.roster import OF_THE_OUTCOME
+from core.learning import scores
 from core.steering import waves
 from core.steering.plan import plan as plan_by_person
 from core.tables import Ints, gather, inverse
@@ -50,6 +51,7 @@ def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
         if analysis.fitted is None and predict:
             unseen = proxy_notices(now.study, analysis.design, made.pilot)
             made = replace(made, notices=[*made.notices, *unseen])
+        made = replace(made, notices=[*made.notices, *question.shape_notices()])
         shown = present_plan(analysis.design, made, question.labels, by_person=True)
         return shown.model_copy(update={"levels": list(now.study.assay.listed)})
 
@@ -145,6 +147,8 @@ def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Def
         fit, roster, own = question.analysis(), question.roster().take(places[rows]), places[rows]
         named = (name for name in OF_THE_OUTCOME if name in roster.extras)
         extras = [Covariate(name, "adjust", "number", roster.extras[name]) for name in named]
+        learned = question.scores() if now.study.spec.adjustment == "learned" else None
+        scored = zip(scores.NAMES, () if learned is None else learned[:, own], strict=False)
         return Described(
             rows,
             fit.design.names,
@@ -152,7 +156,11 @@ def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Def
             (fit.people.weight / fit.people.weight.mean())[own],
             fit.sample.draw_probability[own],
             fit.sample.results.probability[own],
-            [*extras, *roster.covariates],
+            [
+                *extras,
+                *roster.covariates,
+                *(Covariate(n, "adjust", "number", s) for n, s in scored),
+            ],
         )
 
     return work

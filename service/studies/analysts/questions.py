@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -19,17 +18,19 @@ from core.diagnostics.flow import selected
 from core.estimate import Estimate
 from core.inference.analysis import Analysis
 from core.inference.question import Question
+from core.learning import scores
 from core.notices import Notice
 from core.steering import suitability
 from core.steering.prospects import Prospects
 from core.tables import Floats, Ints
 from service.errors import Conflict, NotFound
 from service.fields import Labels
-from service.storage import analyses
+from service.storage import analyses, blocks
 from service.storage.analyses import AnalysisRow
 from service.storage.ledger import Entry
 from service.studies import roster_versions, tally
 from service.studies.analysts.common import Snapshot, proxy_notices
+from service.studies.analysts.learning import Learning, has_shape
 from service.studies.analysts.records import Modelled, Records, standing
 from service.studies.outcome import selection_doubts
 from service.studies.roster import RosterInfo, StoredRoster
@@ -50,7 +51,7 @@ def ask(now: Snapshot, query: EstimateQuery, name: str | None = None) -> "OwnQue
         return OwnQuestion(Records.read(now), query)
     row = find(now.tx, now.study, name)
     stored = StoredRoster.read(now.tx, now.study.row.key, RosterInfo(**row.roster), row.owner)
-    return FurtherQuestion(Records.read(now), query, stored, labels_of(now.study, row), row.at)
+    return FurtherQuestion(Records.read(now), query, stored, row)
 
 
 def find(tx: Connection, study: Study, name: str) -> AnalysisRow:
@@ -75,6 +76,8 @@ class OwnQuestion:
     def __init__(self, records: Records, query: EstimateQuery) -> None:
         self.records, self.study, self.query = records, records.now.study, query
         self.stored, self.labels = records.roster, self.study.spec.labels
+        self.adjustment = query.adjustment or self.study.spec.adjustment
+        self._learning = Learning(records.now, self.stored, blocks.ROSTER, self.adjustment)
 
     @property
     def members(self) -> Ints:
@@ -96,16 +99,33 @@ class OwnQuestion:
         variable, sample = self.records.sample(batch)
         design = replace(
             self.design,
-            adjustment=self.query.adjustment or self.design.adjustment,
+            adjustment=self.adjustment,
             estimator=self.query.estimator or self.design.estimator,
         )
         require_suited(design.adjustment, self.stored.info.outcome)
-        return Analysis(Question(self.modelled.people, variable, design, self._places), sample)
+        people = self.modelled.people
+        if self.adjustment == "learned" and (found := self.scores()) is not None:
+            people = scores.adjusted_by(people, found)
+        return Analysis(Question(people, variable, design, self._places), sample)
+
+    def scores(self) -> Floats | None:
+        if not has_shape(self.stored.info):
+            return None
+        return self._learning.scores(self.modelled.people, self.members, len(self.records.index))
+
+    def shape_notices(self, standard_error: float | None = None) -> list[Notice]:
+        shift = self._learning.shift(self.modelled.people)
+        return list(shift.notices(standard_error, aside=self.design.estimand != "ate"))
 
     def estimate(self, analysis: Analysis, batch: int | None = None) -> Estimate:
         entries, assay = self._entries(batch), self.study.assay
         doubts = [*self._doubts(analysis), *self.modelled.doubts, *assay.doubts(entries)]
-        return assay.reported(analysis.estimate(doubts), [e.reading for e in standing(entries)])
+        found = analysis.estimate(doubts)
+        shape = self.shape_notices(found.effects.ate.standard_error if found.effects else None)
+        found = (
+            found.noting(shape) if self.design.estimand == "ate" else found.noting(remarks=shape)
+        )
+        return assay.reported(found, [e.reading for e in standing(entries)])
 
     def advised(self, analysis: Analysis, found: Estimate) -> tuple[Estimate, Progress]:
         study, totals = self.study, self.records.now.totals
@@ -152,15 +172,11 @@ class FurtherQuestion(OwnQuestion):
     """Another roster, for those of its people who are still in the cohort. It steers no wave."""
 
     def __init__(
-        self,
-        records: Records,
-        query: EstimateQuery,
-        stored: StoredRoster,
-        labels: Labels,
-        at: datetime,
+        self, records: Records, query: EstimateQuery, stored: StoredRoster, row: AnalysisRow
     ) -> None:
         super().__init__(records, query)
-        self.stored, self.labels, self._at = stored, labels, at
+        self.stored, self.labels, self._at = stored, labels_of(self.study, row), row.at
+        self._learning = Learning(records.now, stored, row.owner, self.adjustment)
 
     @cached_property
     def members(self) -> Ints:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from core.learning.scores import FOLDS
 from service import VERSION
 from service.pages.parts import wording
 from service.pages.report.methods import phrases, protocol
@@ -134,7 +135,9 @@ def _models(facts: Facts) -> Said:
     if facts.competing:
         yield "cause_specific", {}
     yield "g_computation", {}
-    if facts.estimate.adjustment == "doubly_robust":
+    if facts.estimate.adjustment == "learned" and adjusted:
+        yield "learned", {"folds": FOLDS}
+    if facts.estimate.adjustment in ("doubly_robust", "learned"):
         z = "the markers" if spec.panel else "the confounder"
         yield "doubly_robust", {"terms": wording.series([z, *phrases.covariates(facts)])}
     if (estimand := facts.estimate.estimand) != "ate":

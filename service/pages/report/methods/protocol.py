@@ -59,7 +59,11 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "estimator": ("Estimator", {"plugin": "Unsmoothed", "smoothed": "Smoothed"}.__getitem__),
     "adjustment": (
         "Adjustment",
-        {"regression": "Standardisation", "doubly_robust": "Doubly robust"}.__getitem__,
+        {
+            "regression": "Standardisation",
+            "doubly_robust": "Doubly robust",
+            "learned": "Learned",
+        }.__getitem__,
     ),
     "engine": ("Analysis", ENGINES.__getitem__),
     "hazards": ("Hazard ratios", HAZARDS.__getitem__),

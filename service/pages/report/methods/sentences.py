@@ -92,6 +92,12 @@ SENTENCES = {
     "above one as the limit.",
     "g_computation": "Predictions under each treatment were averaged over the cohort "
     "(standardisation, or g-computation; Robins 1986).",
+    "learned": "Three scores were learned from the covariates of the whole cohort, cross-fitted in "
+    "{folds} folds (Chernozhukov and others 2018): the predicted outcome under each treatment, and "
+    "the log odds of treatment. The learner was a stack of gradient-boosted trees (scikit-learn's "
+    "histogram boosting, with early stopping) and a ridge regression on splines and products. All "
+    "three were added to the outcome and propensity models, and in the outcome model the first "
+    "two interacted with treatment.",
     "doubly_robust": "The average treatment effect's estimator was doubly robust (Bang and Robins "
     "2005): it added the residuals, weighted by the inverse of a truncated logistic propensity "
     "score on {terms}.",

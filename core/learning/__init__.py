@@ -1,0 +1,1 @@
+"""The covariates' shape, learned from the whole cohort before any test."""

@@ -1,0 +1,93 @@
+"""Three cross-fitted scores that sum up the covariates, and the model terms that they become.
+
+Two are the outcome's prediction under each arm (prognostic scores; Hansen 2008), and one is the
+log odds of treatment. Each person's come from models that were fitted without them (Chernozhukov
+and others 2018).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.special import expit
+
+from core.cells import arm_of, stratum_of
+from core.cohort.columns import independent
+from core.cohort.people import People, Terms
+from core.learning.learners import boosted, smooth
+from core.tables import Floats
+
+Name = Literal["score_untreated", "score_treated", "score_propensity"]
+NAMES: tuple[Name, ...] = get_args(Name)
+FOLDS = 5
+# A bound on time: the people whom one model learns from.
+MOST_LEARNED_FROM = 120_000
+# With fewer people of either kind, a model has nothing to learn.
+FEWEST = 10
+
+
+def learn(people: People) -> Floats:
+    """By name and person, as log odds or in the outcome's unit. Folds go by people's order.
+
+    Weights play no part, since the models that take the scores have them.
+    """
+    if not people.adjusted:  # the covariates are all constant
+        return np.zeros((len(NAMES), len(people)))
+    x, stratum = people.columns[: people.adjusted], stratum_of(people.cell)
+    # Trees can tell strata by their number, and the models give each its own terms.
+    x = np.vstack([x, _standardised(stratum[None].astype(np.float64))]) if people.strata > 1 else x
+    y, is_risk, sign = people.outcome.values, people.outcome.is_risk, 2 * people.treated - 1
+    centre, width = (0, 1) if is_risk else (y.mean(), y.std())
+    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, is_risk, (-1, 1))
+    return np.vstack([centre + width * outcome, _stacked(x, people.treated, True)])
+
+
+def _stacked(x: Floats, y: Floats, is_binary: bool, last: Sequence[int] = ()) -> Floats:
+    """The mix of the two learners that predicts best (stacking; Wolpert 1992).
+
+    It has a row for each value that the `last` column is set to, or one for x as it is.
+    """
+    found, fold = np.zeros((2, max(len(last), 1), len(y))), np.arange(len(y)) % FOLDS
+    for each in range(FOLDS):
+        rest = np.flatnonzero(fold != each)
+        rest = rest[:: len(rest) // MOST_LEARNED_FROM + 1]
+        if (min(y[rest].sum(), (1 - y[rest]).sum()) if is_binary else len(rest) / 2) < FEWEST:
+            return np.zeros(found.shape[1:])
+        for learner, own in zip((boosted, smooth), found, strict=True):
+            predict, rows = learner(x[:, rest], y[rest], is_binary), x[:, each::FOLDS].copy()
+            for place in range(len(own)):
+                rows[-1] = last[place] if last else rows[-1]
+                own[place, each::FOLDS] = predict(rows)
+    trees, curves = np.where(x[-1] == last[0], *found.swapaxes(0, 1)) if last else found[:, 0]
+
+    def loss(share: float) -> float:
+        eta = trees + share * (curves - trees)
+        return float((np.logaddexp(0, (1 - 2 * y) * eta) if is_binary else (y - eta) ** 2).sum())
+
+    return np.asarray(found[0] + min(np.linspace(0, 1, 11), key=loss) * (found[1] - found[0]))
+
+
+def adjusted_by(people: People, scores: Floats) -> People:
+    """The scores join both models, and the outcome's two have a slope in each arm.
+
+    They and the outcome's residual also help to predict Z.
+    """
+    untreated, treated, propensity = scores
+    block, own = arm_of(people.cell), np.where(people.treated, treated, untreated)
+    known = people.columns[: people.adjusted]
+    shared = _standardised(np.array([untreated, treated - untreated, propensity]))
+    kept = independent(np.vstack([known, shared, people.treated * shared[:2]]), block)
+    added = np.array(kept, dtype=np.int64)[np.array(kept) >= len(known)] - len(known)
+    terms = Terms(shared[added[added < 3]], shared[added[added >= 3] - 3])
+    residual = people.outcome.values - (expit(own) if people.outcome.is_risk else own)
+    helping = np.vstack([terms.shared, _standardised(residual[None])])
+    columns = np.vstack([people.columns, helping])
+    return replace(people, learned=terms, columns=columns, derived=people.derived + len(helping))
+
+
+def _standardised(rows: Floats) -> Floats:
+    """One that varies only by rounding becomes 0."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    spread = centred.std(axis=1, keepdims=True)
+    return np.asarray(centred / np.where(spread > 1e-9 * np.abs(rows).max(), spread, np.inf))

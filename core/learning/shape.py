@@ -1,0 +1,96 @@
+"""Whether learning the covariates' shape would move the effect. It takes no result.
+
+Learning takes seconds, so quick score tests first ask whether there is any shape to learn. Then the
+effect adjusted for all but Z is compared with and without it, as in `core.checks.comparison`.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from core.checks.comparison import MATERIAL
+from core.cohort.people import People
+from core.design import Adjustment
+from core.inference.full_data import FullData, Linearised
+from core.inference.variance import cohort_variance
+from core.learning import scores
+from core.notices import Difference, Notice
+from core.tables import Floats, ratio
+
+# Over all the score tests, by Bonferroni.
+SIGNIFICANCE = 0.02
+# A bound on time: the people who are tested, and those who are learned from.
+SCREENED, LEARNED_FROM = 60_000, 10_000
+# In standard deviations: where a step is looked for, and where a column's tail is cut.
+STEPS, FARTHEST = (-0.7, 0.0, 0.7), 3.0
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What learning adds to the effect, with its `noise` and the effect's own `standard_error`.
+
+    If only some people were learned from, that adds an error of `thinning`.
+    """
+
+    move: float = 0.0
+    noise: float = 0.0
+    thinning: float = 0.0
+    standard_error: float = 0.0
+
+    def notices(self, standard_error: float | None, aside: bool = False) -> Iterator[Notice]:
+        """Given the estimate's own standard error, once there is one."""
+        least = max(MATERIAL * (standard_error or self.standard_error), self.noise)
+        if math.hypot(self.move, self.thinning) > least:
+            yield Notice("covariate_shape", by=Difference(self.move), aside=aside)
+
+
+def shift(people: People, adjustment: Adjustment) -> Shift:
+    if not people.adjusted:
+        return Shift()
+    if _p_value(FullData.without_z(_some(people, SCREENED))) > SIGNIFICANCE:
+        return Shift()
+    few = _some(people, LEARNED_FROM)
+    plain, share = FullData.without_z(few), len(few) / len(people)
+    before = plain.effect(adjustment)
+    after = FullData.without_z(scores.adjusted_by(few, scores.learn(few))).effect("learned")
+
+    def error(figure: Linearised, part: float) -> float:
+        return math.sqrt(part * cohort_variance(few, plain.z.mass, figure.influence))
+
+    change = after - before
+    return Shift(change.value, error(change, share), error(change, 1 - share), error(before, share))
+
+
+def _some(people: People, most: int) -> People:
+    """Within a cell the order is random, so every nth is a random sample."""
+    kept = np.arange(0, len(people), -(-len(people) // most))
+    return replace(people.taking(kept, np.ones(len(kept))), stands_for=None)
+
+
+def _p_value(full: FullData) -> float:
+    """For the outcome's model: each square, step and product of covariates and treatment."""
+    people, model = full.people, full.outcome
+    x = np.clip(full.x, -FARTHEST, FARTHEST)
+    residual = people.weight * model.residual[0]
+    # Where an outcome is rare, the residuals alone would understate their variance.
+    expected = people.weight**2 * model.curvature[0]
+    variances = residual**2, expected * (residual**2).sum() / expected.sum()
+    found = []
+    for left, right in ((np.vstack([x, people.treated - people.treated.mean()]), x), *_steps(x)):
+        spread = np.max([(left**2 * each) @ (right**2).T for each in variances], axis=0)
+        found.append(np.tril(ratio(((left * residual) @ right.T) ** 2, spread)).ravel())
+    statistics = np.concatenate(found)
+    return float(chdtrc(1, statistics.max()) * np.count_nonzero(statistics))
+
+
+def _steps(x: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Each without what its own line explains."""
+    centred = x - x.mean(axis=1, keepdims=True)
+    for place in STEPS:
+        step = (x > place) - (x > place).mean(axis=1, keepdims=True)
+        slope = ratio((step * centred).sum(axis=1), (centred**2).sum(axis=1))
+        left = step - slope[:, None] * centred
+        yield left * (left.std(axis=1, keepdims=True) > 1e-6), np.ones((1, x.shape[1]))
