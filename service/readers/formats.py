@@ -60,6 +60,8 @@ def _read(source: Source, parts: Markers) -> list[Source]:
         raise InvalidInput.at(
             "unlisted", Sentence("It needs a {@`marker`}, and a confounder with levels.")
         )
+    if options.blank and options.measured:
+        raise InvalidInput.at("blank", "It needs a confounder with levels.")
     with archive.members(source, account) as members:
         first = next(members)
         read = _reader(first)

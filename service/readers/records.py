@@ -9,7 +9,7 @@ from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import Account
 from service.readers.tables.header import TableOptions
-from service.readers.values import MISSING, plain
+from service.readers.values import MISSING
 from service.wording.voices import Sentence
 
 Zygosity = Literal["absent", "present", "heterozygous", "homozygous"]
@@ -43,6 +43,7 @@ class CallOptions(TableOptions):
     marker_column: str | None = None
     sample_id: str | None = None
     unlisted: bool = False
+    blank: bool = False  # an empty cell, or ./., is no variant
     marker_optional: bool = False
     words: Vocabulary = field(default_factory=Vocabulary)
     measured: bool = False
@@ -85,8 +86,12 @@ class Call(NamedTuple):
     def is_blank(self) -> bool:
         """An empty cell, or ./. in a VCF. Some labs mean no variant by it."""
         if self.skip:
-            return self.skip == NO_CALL_GIVEN and plain(self.text).strip("/") in MISSING
+            return self.skip == NO_CALL_GIVEN and self.spellings in (("",), ("/",))
         return self.written == NO_GENOTYPE
+
+    def as_reference(self, allele: str | None = None) -> "Call":
+        none = reference_spellings(allele)
+        return Call(self.record, self.place, self.who, none, "absent", written="(blank)")
 
 
 @dataclass

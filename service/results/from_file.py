@@ -65,10 +65,6 @@ def report(
             parts = read_panel(source, options)
         else:
             parts = [read_calls(source, each) for each in options]
-    if query.blank and study.spec.measure:
-        raise InvalidInput.at("blank", "It needs a confounder with levels.")
-    for part in parts if query.blank else ():
-        unlisted.blanks_as_reference(part)
     if not_yet:
         hold_back(dict(zip(interpreters, parts, strict=True)), not_yet)
     notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
@@ -94,6 +90,7 @@ def _options(
         marker=query.marker or interpreter.mapping.marker or usual,
         marker_optional=not (several or query.marker),
         unlisted=bool(query.unlisted),
+        blank=bool(query.blank),
         words=interpreter.vocabulary(bool(measure), query.missing_value),
         measured=bool(measure),
         unit=measure.unit if measure else None,

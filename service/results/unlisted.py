@@ -29,14 +29,6 @@ def as_reference(found: Found, people: Sequence[Who]) -> list[Call]:
     return [Call(None, place, who, spellings, "absent", written="(unlisted)") for who in people]
 
 
-def blanks_as_reference(found: Found) -> None:
-    none = reference_spellings(found.reference)
-    found.calls = [
-        Call(c.record, c.place, c.who, none, "absent", written="(blank)") if c.is_blank else c
-        for c in found.calls
-    ]
-
-
 def blank_notices(calls: Sequence[Call], interpreter: Interpreter) -> Iterator[Notice]:
     blanks = sum(each.is_blank for each in calls)
     said = Counter((c.spellings, c.zygosity) for c in calls if c.spellings and not c.skip)

@@ -47,12 +47,14 @@ def require_same_people(old: Roster, new: Roster, parsed: ParsedRoster, rows: In
     for own, (_, column) in zip(differs, columns, strict=True):
         if _vouches(column, own[in_file], (changed > own)[in_file], in_file):
             return
-    count = int(np.count_nonzero(changed))
+    count, same_people = int(np.count_nonzero(changed)), (old.listed == new.listed).all()
     if is_unnamed(parsed):
-        is_doubted = count > (FEW if (old.listed == new.listed).all() else 0)
+        is_doubted = count > (FEW if same_people else 0)
     else:  # they may be true ids, so it takes a sign that rows have moved
         much = compress(columns, differs.sum(axis=1) > FEW)
-        is_doubted = sum(_same_values(before, after, old, new) for before, after in much) > 1
+        shuffled = sum(_same_values(before, after, old, new) for before, after in much)
+        # One column is sign enough, unless it changed for everyone: then it was recoded.
+        is_doubted = shuffled > (0 if same_people and count < stays.sum() else 1)
     if is_doubted:
         message = Sentence(
             "The ids only count the rows, and {count:#person has|people have} other values than "

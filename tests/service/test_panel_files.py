@@ -103,6 +103,13 @@ def test_a_merged_file_that_was_stored_can_be_sent_again_with_the_option(statele
     assert stored(study) == FOUND
 
 
+def test_a_blank_whose_test_failed_is_no_wild_type_and_nor_is_na(stateless):
+    study = panel(stateless, "AB", CARRIERS, calls={"coding": "carrier"})
+    rows = "sample,A,B,Status\nS1,MUT,,final\nS2,NA,MUT,final\nS3,,,Failed\nS4,,,pending\n"
+    ok(study.upload(rows, blank="reference"))
+    assert stored(study) == {"S1": CARRIERS[::-1], "S2": [None, "present"]}
+
+
 def test_a_failed_test_among_genotypes_and_a_line_repeated_are_no_doubt(stateless):
     study = panel(stateless, ["rs8", "rs9"], CARRIERS, calls={"coding": "carrier"})
     lines = [("rs8", "0/1 0/0 ./. 0/0"), ("rs9", "0/0 0/0 0/0 0/1")]

@@ -113,7 +113,11 @@ def test_a_survival_outcome_goes_by_its_labels(stateless, written, labels, query
 
 
 def test_labels_that_settle_nothing_are_pointed_out(stateless, written):
-    labels = {"y": {0: "Home", 1: "Hospital"}, "site": {1: "Köln", 2: "Lyon"}, "age": LABELS["age"]}
+    labels = {
+        "y": {0: "Home", 1: "Hospital"},
+        "site": {1: "Köln", 2: "Lyon"},
+        "age": {98: "Don't know/Not sure"},
+    }
     content = written("sav", variable_value_labels=labels)
     receipt = ok(Study(stateless).roster(content, treatment_value=1, adjust_column=["age", "site"]))
     said = [each["message"] for each in receipt["warnings"] if each["code"] == "value_labels"]

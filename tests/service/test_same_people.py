@@ -51,6 +51,11 @@ def test_numbered_rows_that_moved_are_refused_and_corrections_are_not(stateless,
     assert (changes["removed"], changes["changed"]) == (1, 0)
 
 
+def test_so_are_rows_that_were_sorted_within_each_arm(stateless):
+    study = started(stateless, as_file(ROWS.sort_values("t"), True))
+    refused(study.roster(as_file(ROWS.sort_values(["t", "age"]), True), amendment="Sorted"))
+
+
 def test_so_is_a_further_analysis(stateless):
     study, other = started(stateless, as_file(ROWS), **NUMBERED), ROWS.assign(y=ROWS.sex - 1)
     path = f"{study.path}/analyses/a"

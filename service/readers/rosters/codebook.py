@@ -18,8 +18,9 @@ from service.readers.values import UNKNOWN, binary, plain
 from service.wording.voices import Sentence
 
 _NO_ANSWER = re.compile(
-    r"(do ?n.?t|do(es)? not) (know|remember|recall)|dk|refus(ed|al)|declined|no (answer|response)"
-    r"|not (applicable|asked|answered|stated|recorded|ascertained|sure)|inapplicable|prefer not.*"
+    r"\b((do ?n.?t|do(es)? not) (know|remember|recall)|dk|refus(ed|al)|declined|prefer not|unknown"
+    r"|no (answer|response)|not (applicable|asked|answered|stated|recorded|ascertained|sure)"
+    r"|inapplicable|not in universe|missing)\b"
 )
 # Labels that plainly mean 0, and 1.
 _WITHOUT = re.compile(
@@ -130,7 +131,7 @@ class _Labelled:
             return gone | known
         is_covariate = self._is(*options.adjust_column, *options.proxy_column)
         if is_quantity or (is_covariate and not self._is(*options.category_column)):
-            gone |= {c: "" for c, label in known.items() if _NO_ANSWER.fullmatch(plain(label))}
+            gone |= {c: "" for c, label in known.items() if _NO_ANSWER.search(plain(label))}
             if counted := [f"{c} = {labels[c]!r}" for c in self.variable.seen if c not in gone]:
                 self._note(
                     "value_labels.number", values=Listing(counted, 5), either=not is_quantity

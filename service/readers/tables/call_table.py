@@ -123,6 +123,8 @@ class MarkerRows:
             found.passed["not a mutation, by its status"] += 1
         else:
             call = self._call(record, number, who, cells, skip)
+            if self.options.blank and call.is_blank:  # before its status is judged
+                call = call.as_reference()
             found.add(call)
             self.judge.see(call, len(found.calls) - 1, cells)
 

@@ -143,7 +143,8 @@ def _take(
             continue
         line, genotype = max(said, key=lambda pair: _weight(pair[1]))
         place = Fault("", row=line.row, column=who.sample_id)
-        found.add(Call(line.record + index, place, who, *genotype[:2], written=genotype.written))
+        call = Call(line.record + index, place, who, *genotype[:2], written=genotype.written)
+        found.add(call.as_reference(found.reference) if options.blank and call.is_blank else call)
     found.passed[ANOTHER_MARKER] += part.lines * len(people) - (len(found.calls) - before)
     found.passed["another sample"] += part.lines * (len(part.samples) - len(people))
 
