@@ -19,7 +19,7 @@ _SCALES = 10.0, 0.3, 0.1
 SMOOTHED_FROM = 20_000
 
 
-def boosted(x: Floats, y: Floats, is_binary: bool) -> Prediction:
+def boosted(x: Floats, y: Floats, weight: Floats, is_binary: bool) -> Prediction:
     """Gradient-boosted trees (Friedman 2001), which find steps and interactions of any order."""
     # They take a second to import, and most studies never need them.
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -36,7 +36,7 @@ def boosted(x: Floats, y: Floats, is_binary: bool) -> Prediction:
     )
     # With one thread, the sums come out the same on every machine.
     with threadpool_limits(1, "openmp"):
-        model.fit(x.T, y)
+        model.fit(x.T, y, weight if np.ptp(weight) else None)
 
     def predict(rows: Floats) -> Floats:
         with threadpool_limits(1, "openmp"):
@@ -45,22 +45,24 @@ def boosted(x: Floats, y: Floats, is_binary: bool) -> Prediction:
     return predict
 
 
-def smooth(x: Floats, y: Floats, is_binary: bool) -> Prediction:
+def smooth(x: Floats, y: Floats, weight: Floats, is_binary: bool) -> Prediction:
     """Ridge regression on lines, and on the spline terms and products that the lines miss most.
 
     Trees need thousands of people to follow a curve, and what they miss of it confounds.
     """
     some = slice(None, None, len(y) // SMOOTHED_FROM + 1)
-    x, y = x[:, some], y[some]
+    x, y, weight = x[:, some], y[some], weight[some]
 
     def fitted(terms: Floats) -> Floats:
         family = np.repeat(np.arange(3), [1, len(x), len(terms)])
         columns = np.vstack([np.ones(len(y)), x, terms])
-        return fit_ridge(columns, y, is_binary, np.array(_SCALES)[family], family).coefficients
+        return fit_ridge(
+            columns, y, is_binary, np.array(_SCALES)[family], family, weight
+        ).coefficients
 
     line = fitted(x[:0])
     eta = line[0] + line[1:] @ x
-    residual, curves = y - (expit(eta) if is_binary else eta), [_curve(each) for each in x]
+    residual, curves = weight * (y - (expit(eta) if is_binary else eta)), list(map(_curve, x))
     of_products = ratio(((x * residual) @ x.T) ** 2, x**2 @ (x**2).T)
     of_curves = [
         ((c(own) @ residual) ** 2).sum() / len(y) for c, own in zip(curves, x, strict=True)

@@ -21,29 +21,37 @@ from core.tables import Floats
 Name = Literal["score_untreated", "score_treated", "score_propensity"]
 NAMES: tuple[Name, ...] = get_args(Name)
 FOLDS = 5
-# A bound on time: the people whom one model learns from.
-MOST_LEARNED_FROM = 120_000
+# A bound on time: the people whom one model learns from, and the strata that it tells apart.
+MOST_LEARNED_FROM, MOST_STRATA = 120_000, 30
 # With fewer people of either kind, a model has nothing to learn.
 FEWEST = 10
 
 
 def learn(people: People) -> Floats:
-    """By name and person, as log odds or in the outcome's unit. Folds go by people's order.
-
-    Weights play no part, since the models that take the scores have them.
-    """
+    """By name and person, as log odds or in the outcome's unit. Folds go by people's order."""
     if not people.adjusted:  # the covariates are all constant
         return np.zeros((len(NAMES), len(people)))
-    x, stratum = people.columns[: people.adjusted], stratum_of(people.cell)
-    # Trees can tell strata by their number, and the models give each its own terms.
-    x = np.vstack([x, _standardised(stratum[None].astype(np.float64))]) if people.strata > 1 else x
+    x = np.vstack([people.columns[: people.adjusted], strata_of(people)])
     y, is_risk, sign = people.outcome.values, people.outcome.is_risk, 2 * people.treated - 1
     centre, width = (0, 1) if is_risk else (y.mean(), y.std())
-    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, is_risk, (-1, 1))
-    return np.vstack([centre + width * outcome, _stacked(x, people.treated, True)])
+    weight = within = people.weight / people.weight.mean()
+    if is_risk:  # sampling by the outcome only shifts its log odds, and to undo it would add noise
+        case = y.astype(np.int64)
+        within = weight * np.bincount(case)[case] / np.bincount(case, weight)[case]
+    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, within, is_risk, (-1, 1))
+    return np.vstack([centre + width * outcome, _stacked(x, people.treated, weight, True)])
 
 
-def _stacked(x: Floats, y: Floats, is_binary: bool, last: Sequence[int] = ()) -> Floats:
+def strata_of(people: People) -> Floats:
+    """An indicator of each of the larger strata but one. The models give all their own terms."""
+    stratum = stratum_of(people.cell)
+    larger = np.argsort(-np.bincount(stratum), kind="stable")[1:MOST_STRATA]
+    return _standardised((larger[:, None] == stratum).astype(np.float64))
+
+
+def _stacked(
+    x: Floats, y: Floats, weight: Floats, is_binary: bool, last: Sequence[int] = ()
+) -> Floats:
     """The mix of the two learners that predicts best (stacking; Wolpert 1992).
 
     It has a row for each value that the `last` column is set to, or one for x as it is.
@@ -55,7 +63,8 @@ def _stacked(x: Floats, y: Floats, is_binary: bool, last: Sequence[int] = ()) ->
         if (min(y[rest].sum(), (1 - y[rest]).sum()) if is_binary else len(rest) / 2) < FEWEST:
             return np.zeros(found.shape[1:])
         for learner, own in zip((boosted, smooth), found, strict=True):
-            predict, rows = learner(x[:, rest], y[rest], is_binary), x[:, each::FOLDS].copy()
+            predict = learner(x[:, rest], y[rest], weight[rest], is_binary)
+            rows = x[:, each::FOLDS].copy()
             for place in range(len(own)):
                 rows[-1] = last[place] if last else rows[-1]
                 own[place, each::FOLDS] = predict(rows)
@@ -63,7 +72,7 @@ def _stacked(x: Floats, y: Floats, is_binary: bool, last: Sequence[int] = ()) ->
 
     def loss(share: float) -> float:
         eta = trees + share * (curves - trees)
-        return float((np.logaddexp(0, (1 - 2 * y) * eta) if is_binary else (y - eta) ** 2).sum())
+        return float(weight @ (np.logaddexp(0, (1 - 2 * y) * eta) if is_binary else (y - eta) ** 2))
 
     return np.asarray(found[0] + min(np.linspace(0, 1, 11), key=loss) * (found[1] - found[0]))
 
@@ -90,4 +99,6 @@ def _standardised(rows: Floats) -> Floats:
     """One that varies only by rounding becomes 0."""
     centred = rows - rows.mean(axis=1, keepdims=True)
     spread = centred.std(axis=1, keepdims=True)
-    return np.asarray(centred / np.where(spread > 1e-9 * np.abs(rows).max(), spread, np.inf))
+    return np.asarray(
+        centred / np.where(spread > 1e-9 * np.abs(rows).max(initial=0), spread, np.inf)
+    )

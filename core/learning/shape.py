@@ -17,7 +17,6 @@ from core.design import Adjustment
 from core.inference.full_data import FullData, Linearised
 from core.inference.variance import cohort_variance
 from core.learning import scores
-from core.notices import Difference, Notice
 from core.tables import Floats, ratio
 
 # Over all the score tests, by Bonferroni.
@@ -40,11 +39,10 @@ class Shift:
     thinning: float = 0.0
     standard_error: float = 0.0
 
-    def notices(self, standard_error: float | None, aside: bool = False) -> Iterator[Notice]:
+    def matters(self, standard_error: float | None) -> bool:
         """Given the estimate's own standard error, once there is one."""
         least = max(MATERIAL * (standard_error or self.standard_error), self.noise)
-        if math.hypot(self.move, self.thinning) > least:
-            yield Notice("covariate_shape", by=Difference(self.move), aside=aside)
+        return math.hypot(self.move, self.thinning) > least
 
 
 def shift(people: People, adjustment: Adjustment) -> Shift:
@@ -71,7 +69,7 @@ def _some(people: People, most: int) -> People:
 
 
 def _p_value(full: FullData) -> float:
-    """For the outcome's model: each square, step and product of covariates and treatment."""
+    """For the outcome's model: each square, step and product of covariates, arm and strata."""
     people, model = full.people, full.outcome
     x = np.clip(full.x, -FARTHEST, FARTHEST)
     residual = people.weight * model.residual[0]
@@ -79,7 +77,8 @@ def _p_value(full: FullData) -> float:
     expected = people.weight**2 * model.curvature[0]
     variances = residual**2, expected * (residual**2).sum() / expected.sum()
     found = []
-    for left, right in ((np.vstack([x, people.treated - people.treated.mean()]), x), *_steps(x)):
+    factors = np.vstack([x, people.treated - people.treated.mean(), scores.strata_of(people)])
+    for left, right in ((factors, x), *_steps(x)):
         spread = np.max([(left**2 * each) @ (right**2).T for each in variances], axis=0)
         found.append(np.tril(ratio(((left * residual) @ right.T) ** 2, spread)).ravel())
     statistics = np.concatenate(found)

@@ -39,7 +39,9 @@ class Ridge:
         return np.asarray((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
 
 
-def fit_ridge(x: Floats, y: Floats, logistic: bool, scale: Floats, family: Ints) -> Ridge:
+def fit_ridge(
+    x: Floats, y: Floats, logistic: bool, scale: Floats, family: Ints, weight: Floats | float = 1.0
+) -> Ridge:
     """`x` is (columns, cases), and `scale` each coefficient's prior standard deviation.
 
     Columns of family 0 keep theirs. Each other family learns one scale, and each of its columns
@@ -50,9 +52,9 @@ def fit_ridge(x: Floats, y: Floats, logistic: bool, scale: Floats, family: Ints)
     for step in range(ROUNDS + 3 * logistic):
         eta = coefficients @ x
         mean = expit(eta) if logistic else eta
-        curvature = mean * (1 - mean) if logistic else np.full(len(y), 1 / noise)
+        curvature = weight * (mean * (1 - mean) if logistic else np.full(len(y), 1 / noise))
         covariance = np.linalg.inv((x * curvature) @ x.T + np.diag(1 / prior))
-        move = covariance @ (x @ (y - mean) / noise - coefficients / prior)
+        move = covariance @ (x @ (weight * (y - mean)) / noise - coefficients / prior)
         # A full step from far off can overshoot where a level is rare.
         coefficients = coefficients + move / max(
             1.0, logistic * np.abs(move @ x).max(initial=0) / 4
@@ -60,7 +62,7 @@ def fit_ridge(x: Floats, y: Floats, logistic: bool, scale: Floats, family: Ints)
         if logistic * 2 <= step < ROUNDS - 1 + logistic:
             learned = 1 - np.diag(covariance) / prior
             if not logistic:
-                residual = ((y - coefficients @ x) ** 2).sum()
+                residual = (weight * (y - coefficients @ x) ** 2).sum()
                 noise = (residual + 0.5) / (max(len(y) - learned.sum(), 0) + 1)
             evidence = np.bincount(family, coefficients**2 * shared / prior)[family]
             shared = (evidence + PRIOR_COLUMNS * scale**2) / (
@@ -69,8 +71,10 @@ def fit_ridge(x: Floats, y: Floats, logistic: bool, scale: Floats, family: Ints)
             own = (coefficients**2 + TAILS * shared) / (learned + TAILS)
             prior = np.where(family > 0, own, prior)
     eta = coefficients @ x
-    residual = (y - (expit(eta) if logistic else eta)) / noise
+    residual = weight * (y - (expit(eta) if logistic else eta)) / noise
     variance = (x * (covariance @ x)).sum(axis=0)
     leverage = np.minimum(variance * curvature, 0.99)
     left_out = eta - variance * residual / (1 - leverage)
-    return Ridge(coefficients, covariance, left_out, 1 - np.diag(covariance) / prior)
+    return Ridge(
+        coefficients, np.asarray(covariance, np.float64), left_out, 1 - np.diag(covariance) / prior
+    )

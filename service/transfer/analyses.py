@@ -13,7 +13,6 @@ from service.storage.analyses import AnalysisRow
 from service.storage.people import Index
 from service.studies.engine import require_within_limits
 from service.studies.roster import RosterInfo, StoredRoster
-from service.studies.study import Study
 from service.transfer import people
 from service.transfer.document import StudyExport
 from service.transfer.values import require
@@ -22,17 +21,17 @@ _FACTS = "outcome", "left_out", "repeated"
 
 
 def write(
-    tx: Connection, study: Study, index: Index, rows: Iterable[AnalysisRow]
+    tx: Connection, study: int, index: Index, rows: Iterable[AnalysisRow]
 ) -> Iterator[dict[str, Any]]:
     for row in rows:
-        stored = StoredRoster.read(tx, study.row.key, RosterInfo(**row.roster), row.owner)
+        stored = StoredRoster.read(tx, study, RosterInfo(**row.roster), row.owner)
         who = index.listed(cell := stored.cell(len(index)))
         yield {
             **{name: getattr(row, name) for name in ("name", "at", "actor", "labels")},
             **{name: getattr(stored.info, name) for name in ("strata", *_FACTS)},
             "people": people.write_frame(index, cell, who),
             **people.write_columns(stored, len(index), who),
-            **people.write_scores(study, stored, len(index), who),
+            **people.write_scores(stored, len(index), who),
         }
 
 

@@ -78,10 +78,12 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
     # The parts that format 1 has no place for, if the study has any.
     later: dict[str, Any] = {"versions": map(version, amended)} if amended else {}
     if further := analyses.listed(tx, key):
-        later["analyses"] = exported_analyses.write(tx, study, index, further.values())
+        later["analyses"] = exported_analyses.write(tx, key, index, further.values())
     if withdrawn := withdrawals.listed(tx, key):
         later["withdrawals"] = withdrawn
-    later |= people.write_scores(study, stored, len(index), listed)
+    # Otherwise they were only asked about, and an import learns the same ones again.
+    if later or study.spec.adjustment == "learned":
+        later |= people.write_scores(stored, len(index), listed)
     if later or (study.by_person and not study.needs_people):
         later = {"by_person": study.by_person, **later}
     document = {

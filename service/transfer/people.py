@@ -38,11 +38,9 @@ def write_columns(stored: StoredRoster, size: int, who: Ints) -> dict[str, Any]:
     return {"columns": map(vars, stored.covariates(size, who)), "extras": stored.extras(size, who)}
 
 
-def write_scores(study: Study, stored: StoredRoster, size: int, who: Ints) -> dict[str, Any]:
-    """Only if they are the study's adjustment. Others would need format 2 for nothing."""
+def write_scores(stored: StoredRoster, size: int, who: Ints) -> dict[str, Any]:
     names = [each for each in scores.NAMES if each in stored.arrays]
-    is_needed = names and study.spec.adjustment == "learned"
-    return {"scores": {name: stored.values(name, size)[who] for name in names}} if is_needed else {}
+    return {"scores": {name: stored.values(name, size)[who] for name in names}} if names else {}
 
 
 def read_scores(given: Scores, rows: Ints, size: int, at: str = "") -> blocks.Packed:

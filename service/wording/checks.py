@@ -50,6 +50,8 @@ OF_CHECKS: Catalogue = {
         _SHAPE + "Set adjustment to learned. That costs no test.",
         _SHAPE + _SETTINGS + "choose the learned adjustment. That costs no test.",
     ),
+    "covariate_shape.ask": _SHAPE + "A study of a time to an event cannot be set to it, so ask the "
+    "API for this analysis with adjustment=learned.",
     "hazards_misfit": _check(
         "A hazard ratio of the confounder or of a covariate changes with time. Allowing for that "
         "moves",

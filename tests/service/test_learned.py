@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.special import expit
+from scipy.stats import norm
 
 from core.learning import scores
 from tests.people import cohort, everyone_tested, run_wave, study_of
@@ -25,6 +26,7 @@ def curved(size=1000):
     t = rng.binomial(1, expit(0.7 * bend + 0.5 * gene))
     amount = bend + 0.5 * gene + t * b + rng.normal(0, 0.5, size)
     rows = {"a": a, "b": b, "gene": gene, "t": t, "amount": amount, "y": 1 * (amount > 0.5)}
+    rows["bend"] = bend
     return pd.DataFrame(rows).rename(index="P{}".format).rename_axis("id")
 
 
@@ -144,7 +146,36 @@ def test_it_serves_every_kind_of_test(stateless, fields, options):
     assert -0.25 < ends["low"] < 0 < ends["high"] < 0.25
 
 
-def test_a_time_to_an_event_is_refused(stateless):
+def test_a_time_to_an_event_is_refused_but_may_stand_beside_it(stateless):
     timed = X | {"outcome_type": "survival", "time_column": "days", "horizon": 1}
-    study = study_of(stateless, ROWS.assign(days=ROWS.b.abs()), timed, levels=2)
+    rows = ROWS.assign(days=ROWS.b.abs())
+    study = study_of(stateless, rows, timed, levels=2)
     assert "learned" in refused(study.patch(adjustment="learned"))["detail"]
+    further = stateless.put(f"{study.path}/analyses/a", content=rows.to_csv(), params=QUANTITY)
+    assert "ask the API" in str(ok(further)["warnings"])
+    study = study_of(stateless, rows[:200], X, levels=2, adjustment="learned")
+    ok(stateless.put(f"{study.path}/analyses/a", content=rows[:200].to_csv(), params=timed))
+    assert study.get("/estimate", analysis="a")["adjustment"] == "regression"
+
+
+def test_the_shape_is_the_populations_where_the_sample_has_weights(stateless):
+    """Equal numbers from each band and group leave no shape in the sample itself."""
+    rows = curved(60_000).assign(cell=lambda r: 4 * pd.qcut(r.a, 8, labels=False) + 2 * r.y + r.t)
+    rows["w"] = rows.groupby("cell").a.transform("size")
+    truth = norm.sf(0.5, rows.bend + rows.gene / 2 + rows.b, 0.5) - norm.sf(
+        0.5, rows.bend + rows.gene / 2, 0.5
+    )
+    rows = rows.groupby("cell").head(60)
+    found = everyone_tested(
+        stateless, rows, X | {"weight_column": "w"}, levels=2, adjustment="learned"
+    )
+    assert found["ate"] == pytest.approx(truth.mean(), abs=2 * found["standard_error"])
+
+
+def test_a_slope_that_differs_by_stratum_is_doubted(stateless):
+    rng, site = np.random.default_rng(2), np.arange(1000) % 2
+    bend = ROWS.a * (2 * site - 1)
+    rows = ROWS.assign(site=site, t=rng.binomial(1, expit(bend)), y=rng.binomial(1, expit(bend)))
+    assert "covariate_shape" in codes(
+        study_of(stateless, rows, X | {"covariate_column": "site"}).receipt
+    )

@@ -19,7 +19,7 @@ from core.estimate import Estimate
 from core.inference.analysis import Analysis
 from core.inference.question import Question
 from core.learning import scores
-from core.notices import Notice
+from core.notices import Difference, Notice
 from core.steering import suitability
 from core.steering.prospects import Prospects
 from core.tables import Floats, Ints
@@ -115,7 +115,10 @@ class OwnQuestion:
 
     def shape_notices(self, standard_error: float | None = None) -> list[Notice]:
         shift = self._learning.shift(self.modelled.people)
-        return list(shift.notices(standard_error, aside=self.design.estimand != "ate"))
+        is_settable = not (self.study.outcome and self.study.outcome.type == "survival")
+        key = "covariate_shape" if is_settable else "covariate_shape.ask"
+        by, aside = Difference(shift.move), self.design.estimand != "ate"
+        return [Notice(key, by=by, aside=aside)] if shift.matters(standard_error) else []
 
     def estimate(self, analysis: Analysis, batch: int | None = None) -> Estimate:
         entries, assay = self._entries(batch), self.study.assay
@@ -176,6 +179,8 @@ class FurtherQuestion(OwnQuestion):
     ) -> None:
         super().__init__(records, query)
         self.stored, self.labels, self._at = stored, labels_of(self.study, row), row.at
+        if not query.adjustment and stored.info.outcome and stored.info.outcome.type == "survival":
+            self.adjustment = "regression"  # it has no other, whatever the study's own outcome has
         self._learning = Learning(records.now, stored, row.owner, self.adjustment)
 
     @cached_property
