@@ -8,6 +8,7 @@ _SHAPE = (
     "cohort moves the treatment's effect, ate, by about {by:+.2g}."
     "{aside:if  This does not hold back the study's own estimand.} "
 )
+_NOT_SETTABLE = "A study of a time to an event cannot be set to it, so "
 _SETTINGS = "In the study's settings, "
 
 
@@ -50,8 +51,10 @@ OF_CHECKS: Catalogue = {
         _SHAPE + "Set adjustment to learned. That costs no test.",
         _SHAPE + _SETTINGS + "choose the learned adjustment. That costs no test.",
     ),
-    "covariate_shape.ask": _SHAPE + "A study of a time to an event cannot be set to it, so ask the "
-    "API for this analysis with adjustment=learned.",
+    "covariate_shape.ask": (
+        _SHAPE + _NOT_SETTABLE + "ask the API for this analysis with adjustment=learned.",
+        _SHAPE + _NOT_SETTABLE + "only the API gives this analysis so adjusted.",
+    ),
     "hazards_misfit": _check(
         "A hazard ratio of the confounder or of a covariate changes with time. Allowing for that "
         "moves",

@@ -179,13 +179,14 @@ def test_a_patch_of_one_label_keeps_the_others(api):
     assert changed["labels"] == labels
 
 
-def test_one_that_the_studys_adjustment_cannot_answer_leaves_the_report_whole(api):
+def test_one_that_the_studys_adjustment_cannot_answer_is_by_regression(api):
     rows = cohort(200).assign(days=range(1, 201))
     study = study_of(api, rows, {"adjust_column": "age"}, adjustment="doubly_robust")
     query = {"outcome_type": "survival", "time_column": "days", "horizon": 100}
     ok(api.put(f"{study.path}/analyses/timed", content=rows.to_csv(), params=query))
-    page = api.get(f"/studies/{study.id}")
-    assert (page.status_code, "no doubly robust estimate" in page.text) == (200, True)
+    assert study.get("/estimate", analysis="timed")["adjustment"] == "regression"
+    asked = api.get(f"{study.path}/estimate?analysis=timed&adjustment=doubly_robust")
+    assert "no doubly robust" in refused(asked)["detail"]
 
 
 def test_its_results_stand_for_its_people_though_tests_failed_or_are_still_out(api):

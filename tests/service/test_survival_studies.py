@@ -124,7 +124,7 @@ def test_an_amendment_moves_a_weighted_study_over_and_a_landmark_is_a_further_an
 
 
 def test_a_capped_worker_allows_for_the_cox_models(api, monkeypatch):
-    """By the manual's formula, a person takes 1,645 bytes, and 765 with another outcome."""
+    """By the manual's formula, a person takes 2,305 bytes, and 765 with another outcome."""
     monkeypatch.setattr(memory, "spare", lambda: 1_000_000)
     answer = Study(api).roster(followed().to_csv(), **COMPETING)
-    assert "at most 607 people" in refused(answer)["detail"]
+    assert "at most 433 people" in refused(answer)["detail"]
