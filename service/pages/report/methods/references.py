@@ -3,7 +3,7 @@
 REFERENCES = {
     "Bang and Robins 2005": "Bang H, Robins JM (2005). Doubly robust estimation in missing data "
     "and causal inference models. Biometrics 61, 962–973.",
-    "Chernozhukov and others 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, "
+    "Chernozhukov et al. 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, "
     "Newey W, Robins J (2018). Double/debiased machine learning for treatment and structural "
     "parameters. The Econometrics Journal 21, C1–C68.",
     "Cox 1972": "Cox DR (1972). Regression models and life-tables. Journal of the Royal "

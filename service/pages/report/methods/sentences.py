@@ -93,7 +93,7 @@ SENTENCES = {
     "g_computation": "Predictions under each treatment were averaged over the cohort "
     "(standardisation, or g-computation; Robins 1986).",
     "learned": "Three scores were learned from the covariates of the whole cohort, cross-fitted in "
-    "{folds} folds (Chernozhukov and others 2018): the predicted outcome under each treatment, and "
+    "{folds} folds (Chernozhukov et al. 2018): the predicted outcome under each treatment, and "
     "the log odds of treatment. The learner was a stack of gradient-boosted trees (scikit-learn's "
     "histogram boosting, with early stopping) and a ridge regression on splines and products. All "
     "three were added to the outcome and propensity models, and in the outcome model the first "
