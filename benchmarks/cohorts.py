@@ -71,9 +71,8 @@ class Study:
         order = shuffled[in_order(read.cells[shuffled])]
         columns, cell = model_columns(read.covariates, read.cells), read.cells[order]
         values = np.ascontiguousarray(columns.values[:, order])
-        people = People(
-            cell, outcome_model(cell), np.ones(len(z)), values, columns.adjusted, 1, columns.names
-        )
+        about = columns.adjusted, 1, columns.names, columns.source
+        people = People(cell, outcome_model(cell), np.ones(len(z)), values, *about)
         return Cohort(
             people,
             z[order],
