@@ -7,6 +7,7 @@ from tests.simulated.settings import Setting
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_probabilities_are_how_often_people_end_with_a_result(seed):
     sites_as = ("strata", "covariate")[seed % 2]
     cohort, site = Setting(size=1500, sites=2, sites_as=sites_as).cohort(np.random.default_rng(0))

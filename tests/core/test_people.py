@@ -91,6 +91,7 @@ def errors(cohort, policy, studies, **options):
     return np.transpose(found)
 
 
+@pytest.mark.slow
 def test_the_estimate_is_right_on_average_where_the_prediction_is_not():
     """Z depends on the square of age, and with the opposite sign among the treated."""
     cohort = cohort_of(1500)

@@ -168,7 +168,8 @@ def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Def
 
 def _key(what: str, study: Study, query: EstimateQuery, analysis: str | None = None) -> str:
     method = query.adjustment or study.spec.adjustment, query.estimator or study.spec.estimator
-    return repr((what, *method, analysis))
+    # A further analysis may have another adjustment than the study's, unless one is asked for.
+    return repr((what, *method, analysis, analysis and query.adjustment))
 
 
 def stored(
