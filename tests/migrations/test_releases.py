@@ -33,10 +33,12 @@ FRAMES = {"second_case_by_amendment": ["people", "chances"], WRONG: ["tied", "ro
 
 # A ridge shrank this spline, and it went on as a cubic past its last knot.
 TOLERANCES = {"measure_as_spline": 0.05}
-# What now differs on purpose. A forecast allows for failed tests, and two studies fail a check.
+# What now differs on purpose. A forecast allows for failed tests, two studies fail a check, and
+# an amendment corrects a treatment that further analyses keep.
 REVISED = {
     "continuous_with_weights": ["budget_needed", "more_needed", "next_wave"],
     "competing_events": ["warnings"],
+    "further_analyses": ["warnings", "status"],
     "amended_under_adaptive_waves": ["warnings", "status"],
 }
 

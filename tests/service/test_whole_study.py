@@ -25,7 +25,8 @@ from tests.support import ok
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH")]
 expect.set_options(timeout=60_000)
 
-ROWS = cohort(1200).rename(columns={"y": "relapse", "t": "late_stage"})
+# With the first seed, the study is one of the few sound ones that a check holds back.
+ROWS = cohort(1200, seed=1).rename(columns={"y": "relapse", "t": "late_stage"})
 FOLLOWED = followed(900).rename(columns={"t": "radiation"})
 CALLS = FOLLOWED.assign(
     TP53=np.where(FOLLOWED.gene > 0, "present", "absent"),
