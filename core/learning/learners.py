@@ -1,13 +1,15 @@
 """Two ways to predict. Each takes (columns, people), and gives log odds or means."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from core.models.ridge import fit_ridge
-from core.models.splines import orthonormalising, spline_terms, spread_knots
+from core.models.splines import spline_terms, spread_knots
 from core.tables import Floats, ratio
+from core.variables.quadrature import Basis
 
 Prediction = Callable[[Floats], Floats]
 
@@ -81,10 +83,5 @@ def smooth(x: Floats, y: Floats, weight: Floats, is_binary: bool) -> Prediction:
 def _curve(values: Floats) -> Prediction:
     """A natural spline's terms beyond the line, orthonormal over these values."""
     knots = spread_knots(np.quantile(values, np.linspace(0, 1, KNOTS)), values)
-
-    def basis(own: Floats) -> Floats:
-        return np.array([own, *spline_terms(own, knots)])
-
-    centre = basis(values).mean(axis=1, keepdims=True)
-    rotation = orthonormalising(basis(values) - centre)[1:]
-    return lambda own: rotation @ (basis(own) - centre)
+    basis = Basis.of(values, partial(spline_terms, knots=knots))
+    return lambda own: basis(own)[1:]
