@@ -77,6 +77,5 @@ def is_large(database: Database, study_id: str) -> bool:
 
 
 def _work(study: Study, roster: RosterInfo) -> float:
-    is_survival = bool(roster.outcome and roster.outcome.type == "survival")
-    each = study.assay.size(roster.size).values * (1 + 9 * is_survival) + len(roster.columns) / 5
-    return (roster.size + 2000) * each
+    values = study.assay.size(roster.size).values * (10 if roster.is_survival else 1)
+    return (roster.size + 2000) * (values + len(roster.columns) / 5)

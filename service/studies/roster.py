@@ -49,6 +49,10 @@ class RosterInfo(BaseModel):
         return [each for each in self.columns if each.role == role]
 
     @property
+    def is_survival(self) -> bool:
+        return self.outcome is not None and self.outcome.type == "survival"
+
+    @property
     def censored(self) -> int:
         return self.outcome.censored if self.outcome else 0
 

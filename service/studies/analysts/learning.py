@@ -22,8 +22,7 @@ from service.studies.study import Study, load
 
 def has_shape(roster: RosterInfo) -> bool:
     """Whether there is anything that can be learned."""
-    is_survival = roster.outcome is not None and roster.outcome.type == "survival"
-    return bool(roster.having("adjust")) and not is_survival
+    return bool(roster.having("adjust")) and not roster.is_survival
 
 
 class Learning:

@@ -48,7 +48,8 @@ _OF_THE_SAMPLE |= {"uneven_withdrawal"}
 def ask(now: Snapshot, query: EstimateQuery, name: str | None = None) -> "OwnQuestion":
     """It reads what is needed, and fits nothing yet."""
     if name is None:
-        return OwnQuestion(Records.read(now), query)
+        records = Records.read(now)
+        return OwnQuestion(records, query, records.roster, blocks.ROSTER)
     row = find(now.tx, now.study, name)
     stored = StoredRoster.read(now.tx, now.study.row.key, RosterInfo(**row.roster), row.owner)
     return FurtherQuestion(Records.read(now), query, stored, row)
@@ -73,11 +74,15 @@ def labels_of(study: Study, row: AnalysisRow) -> Labels:
 class OwnQuestion:
     """A `batch` is that after which the sample is wanted, or None for now."""
 
-    def __init__(self, records: Records, query: EstimateQuery) -> None:
+    def __init__(
+        self, records: Records, query: EstimateQuery, stored: StoredRoster, owner: str
+    ) -> None:
         self.records, self.study, self.query = records, records.now.study, query
-        self.stored, self.labels = records.roster, self.study.spec.labels
-        self.adjustment = query.adjustment or self.study.spec.adjustment
-        self._learning = Learning(records.now, self.stored, blocks.ROSTER, self.adjustment)
+        self.stored, self.labels = stored, self.study.spec.labels
+        # A time to an event has no other, whatever the study's own outcome has.
+        usual = "regression" if stored.info.is_survival else self.study.spec.adjustment
+        self.adjustment = query.adjustment or usual
+        self._learning = Learning(records.now, stored, owner, self.adjustment)
 
     @property
     def members(self) -> Ints:
@@ -115,8 +120,7 @@ class OwnQuestion:
 
     def shape_notices(self, standard_error: float | None = None) -> list[Notice]:
         shift = self._learning.shift(self.modelled.people)
-        is_settable = not (self.study.outcome and self.study.outcome.type == "survival")
-        key = "covariate_shape" if is_settable else "covariate_shape.ask"
+        key = "covariate_shape.ask" if self.study.roster.is_survival else "covariate_shape"
         by, aside = Difference(shift.move), self.design.estimand != "ate"
         return [Notice(key, by=by, aside=aside)] if shift.matters(standard_error) else []
 
@@ -177,11 +181,8 @@ class FurtherQuestion(OwnQuestion):
     def __init__(
         self, records: Records, query: EstimateQuery, stored: StoredRoster, row: AnalysisRow
     ) -> None:
-        super().__init__(records, query)
-        self.stored, self.labels, self._at = stored, labels_of(self.study, row), row.at
-        if not query.adjustment and stored.info.outcome and stored.info.outcome.type == "survival":
-            self.adjustment = "regression"  # it has no other, whatever the study's own outcome has
-        self._learning = Learning(records.now, stored, row.owner, self.adjustment)
+        super().__init__(records, query, stored, row.owner)
+        self.labels, self._at = labels_of(self.study, row), row.at
 
     @cached_property
     def members(self) -> Ints:
