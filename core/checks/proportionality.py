@@ -1,5 +1,7 @@
 """A score test of proportional hazards for every term, as Grambsch and Therneau's (1994)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from core.checks.scores import Scores, bonferroni, corrected
@@ -24,8 +26,11 @@ def _of_cause(fitted: Fitted, trend: Floats) -> float:
         in_one_arm = [each * treated[part] for each in rows[layout.shared :]]
         return np.array([whole, whole * treated[part], *rows, *in_one_arm])
 
+    runs: Iterable[Floats] = (added(part) for part, _ in layout.parts())
+    if (cluster := fitted.people.cluster) is not None:
+        runs = [np.array([np.bincount(cluster, row) for row in np.hstack([*runs])])]
     # The baselines take up the first two.
-    scores, shared = Scores.of(added(part) for part, _ in layout.parts()).given(2), layout.shared
+    scores, shared = Scores.of(runs).given(2), layout.shared
     of_z = [range(shared, shared + arms * layout.z.terms) for arms in (1, 2)]
     found = [scores.p_value(each) for each in of_z] if layout.z.terms > 1 else []
     return bonferroni([*found, bonferroni(scores.p_value([each]) for each in range(shared))])

@@ -24,6 +24,8 @@ INFLUENTIAL_PEOPLE, INFLUENTIAL_SHARE = 5, 0.5
 THIN = 0.25
 # The share of the cohort at which a lack of overlap matters.
 OUTSIDE = 0.1
+# The effective number under which no interval is reliable. Held by `benchmarks.clusters`.
+FEW_CLUSTERS = 6
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def review(fitted: Fitted) -> Review:
         _tests_saved(fitted, estimand),
         [
             *doubted,
+            *_few_clusters(fitted.assess(estimand)),
             *outcome.fit_doubts(full),
             *_thin_interactions(fitted, fitted.assess(ate)),
         ],
@@ -153,6 +156,11 @@ def _influential_people(fitted: Fitted, figure: Linearised, key: str) -> Iterato
     )
     if share > INFLUENTIAL_SHARE:
         yield Notice(key, people=most, share=share)
+
+
+def _few_clusters(estimand: Inference) -> Iterator[Notice]:
+    if estimand.clusters < FEW_CLUSTERS:
+        yield Notice("few_clusters", effective=estimand.clusters)
 
 
 def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:

@@ -38,7 +38,8 @@ class People:
     The columns are centred and scaled: first `adjusted` confounders, then the proxies, and last
     `derived` ones, which have no `names` and only help to predict Z. `sources` are the roster's
     columns that the others come from. `by_outcome` says that cases and controls were sampled apart,
-    `censoring` is that part of the weight, and a thinned cohort has `stands_for`.
+    `censoring` is that part of the weight, and a thinned cohort has `stands_for`. People with the
+    same `cluster` are not independent.
     """
 
     cell: Ints
@@ -54,6 +55,7 @@ class People:
     censoring: Floats | None = None
     stands_for: Floats | None = None
     learned: Terms | None = None
+    cluster: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -128,6 +130,7 @@ class People:
             censoring=None if self.censoring is None else self.censoring[kept],
             stands_for=stands_for,
             learned=self.learned and Terms(*(each[:, kept] for each in self.learned)),
+            cluster=None if self.cluster is None else self.cluster[kept],
         )
 
 
@@ -139,6 +142,7 @@ def assemble(
     weight: Floats | None = None,
     censoring: Floats | None = None,
     entry: Ints | None = None,
+    cluster: Floats | None = None,
 ) -> People:
     """`weight` includes that for `censoring`. `entry` tells apart those who joined later."""
     weight = np.ones(len(cell)) if weight is None else weight
@@ -162,4 +166,5 @@ def assemble(
         derived=len(derived),
         by_outcome=cohort.prevalence is not None,
         censoring=censoring,
+        cluster=None if cluster is None else np.unique(cluster, return_inverse=True)[1],
     )

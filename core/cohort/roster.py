@@ -11,7 +11,7 @@ from core.cohort.columns import Covariate
 from core.tables import Bools, Cohort, Floats, Ints, gather, ratio
 
 # The arrays that a roster may have beside its covariates.
-Extra = Literal["outcome", "weight", "censoring", "time", "cause"]
+Extra = Literal["outcome", "weight", "censoring", "time", "cause", "cluster"]
 OF_THE_OUTCOME: tuple[Extra, ...] = "outcome", "time", "cause"
 
 

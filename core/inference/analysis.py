@@ -18,7 +18,7 @@ from core.inference.by_level import by_level
 from core.inference.question import Question
 from core.inference.reporting import as_effect, differences
 from core.inference.two_phase import Fitted
-from core.inference.variance import Inference, cohort_variance
+from core.inference.variance import from_cohort
 from core.intervals.by_level import LevelEffects
 from core.intervals.effects import Effect, Effects
 from core.notices import Notice, groups
@@ -67,10 +67,8 @@ class Analysis:
 
     def adjusted_for_covariates(self) -> Effect:
         """The effect adjusted for all but Z, which needs no test."""
-        full = self.question.without_z
-        found = full.effect(self.design.adjustment)
-        variance = cohort_variance(self.people, full.z.mass, found.influence)
-        inference = Inference(found.value, variance, 0, np.zeros(0))
+        found = self.question.without_z.effect(self.design.adjustment)
+        inference = from_cohort(self.people, found.value, found.influence[0])
         return as_effect(inference, self.design, differences(self.people))
 
     def estimate(self, other_doubts: Sequence[Notice] = (), whole: bool = True) -> Estimate:

@@ -27,7 +27,7 @@ from core.inference.full_data import FullData, Linearised
 from core.inference.leverage import leverage, sensitivities
 from core.inference.question import Question
 from core.inference.reporting import as_effect, differences
-from core.inference.variance import Inference, cohort_variance, conditional_variance
+from core.inference.variance import Inference, cohort_variance, conditional_variance, with_clusters
 from core.intervals.effects import Effect
 from core.models.completion import Completion
 from core.sampling.sample import Results
@@ -153,16 +153,17 @@ class Fitted:
 
     def assess(self, figure: Linearised) -> Inference:
         odds, cohort = self.odds[self.results.who], self.cohort_variance(figure)
-        terms = (
-            odds
-            * (odds + 1)
-            * (self._residuals * figure.influence[:, self.results.who]).sum(axis=0) ** 2
-        )
+        residuals = (self._residuals * figure.influence[:, self.results.who]).sum(axis=0)
+        terms = odds * (odds + 1) * residuals**2
         expected = float(self.odds @ conditional_variance(figure.influence, self.z.predicted))
         untested = max(float(terms.sum()), expected) + self._estimation_share * cohort
-        return Inference(
-            figure.value, cohort, untested, terms, self.correction.of(figure.influence)
-        )
+        moved = self.correction.of(figure.influence)
+        found = Inference(figure.value, cohort, untested, terms, moved)
+        if self.people.cluster is None:
+            return found
+        own = np.einsum("kn,kn->n", self.z.mass, figure.influence)
+        own[self.results.who] += odds * residuals
+        return with_clusters(self.people, found, own)
 
     def effect(self, figure: Linearised, back: Callable[[float], float] | None = None) -> Effect:
         """As it is reported. Without a back-transformation it is a difference of outcomes."""

@@ -1,12 +1,13 @@
 """A figure's variance, from its influence values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from core.cohort.people import People
+from core.inference import clusters
 from core.tables import Floats, ratio
 
 # Past this share, what the censoring model is estimated to explain is more likely noise.
@@ -18,7 +19,8 @@ MOST_EXPLAINED = 0.5
 class Inference:
     """`terms` are the tested people's parts of the variance from the untested.
 
-    `correction` is the part of the value that their residuals gave.
+    `correction` is the part of the value that their residuals gave. `clusters` is their effective
+    number, if people are not independent.
     """
 
     value: float
@@ -26,6 +28,7 @@ class Inference:
     untested: float
     terms: Floats
     correction: float = 0.0
+    clusters: float = math.inf
 
     @property
     def smoothed(self) -> float:
@@ -40,8 +43,13 @@ class Inference:
     def half_width(self, delta: float) -> float:
         """By Student's t with Satterthwaite's degrees of freedom, as a few terms may dominate."""
         shares = ratio(self.terms, self.terms.sum()) * self.untested
-        freedom = ratio(np.array((self.cohort + self.untested) ** 2), shares @ shares, np.inf)
-        return self.standard_error * float(stdtrit(np.clip(freedom, 4, 1e9), 1 - delta / 2))
+        cohort, of_clusters = (
+            self.cohort * clusters.widening(self.clusters),
+            clusters.freedom(self.clusters),
+        )
+        variance, noise = cohort + self.untested, shares @ shares + cohort**2 / of_clusters
+        freedom = np.clip(ratio(np.array(variance**2), noise, np.inf), min(of_clusters, 4), 1e9)
+        return math.sqrt(variance) * float(stdtrit(freedom, 1 - delta / 2))
 
 
 def conditional_variance(figure: Floats, probabilities: Floats) -> Floats:
@@ -54,19 +62,49 @@ def cohort_variance(people: People, mass: Floats, influence: Floats) -> float:
     """From the cohort being a sample: Σ φ², less what its design or estimated weights fix."""
     counts = 1.0 if people.stands_for is None else people.stands_for
     variance = float((np.einsum("kn,kn,kn->n", mass, influence, influence) / counts).sum())
-    if not people.by_outcome and people.censoring is None:
+    if not people.by_outcome and people.censoring is None and people.cluster is None:
         return variance
     own = np.einsum("kn,kn->n", mass, influence)
+    centred = _centred(people, own)
+    if people.by_outcome:
+        variance = max(variance - float(((own**2 - centred**2) / counts).sum()), 0.0)
+    if people.cluster is not None:
+        variance = clusters.sandwich(people.cluster, centred, variance)
     if people.censoring is not None:
-        return variance - min(
-            _by_censoring(people, people.censoring, own), MOST_EXPLAINED * variance
-        )
-    # The numbers of cases and controls were set, so only differences within each vary.
-    outcome = people.group // 2
-    mean = (np.bincount(outcome, own) / np.bincount(outcome, people.weight))[
-        outcome
-    ] * people.weight
-    return max(variance - float((mean * (2 * own - mean) / counts).sum()), 0.0)
+        variance -= min(_by_censoring(people, people.censoring, own), MOST_EXPLAINED * variance)
+    return variance
+
+
+def from_cohort(people: People, value: float, influence: Floats) -> Inference:
+    """For a figure that needs no test. Its `influence` is by person."""
+    variance = cohort_variance(people, np.ones((1, len(people))), influence[None])
+    return with_clusters(people, Inference(value, variance, 0, np.zeros(0)), influence)
+
+
+def with_clusters(people: People, found: Inference, own: Floats) -> Inference:
+    """`own` is each person's influence value, their result's correction included.
+
+    The completed cohort lacks what a cluster's people share in Z, and whole clusters may have been
+    tested together. The sandwich of the corrected values has both, but is noisy. So it counts only
+    where it is the larger, and for the cohort's part only as far as that is beyond its noise.
+    """
+    if people.cluster is None:
+        return found
+    own = _centred(people, own)
+    number, total = clusters.effective_number(people.cluster, own), found.cohort + found.untested
+    whole = clusters.sandwich(people.cluster, own, float(own @ own)) if found.untested else 0
+    excess, noise = max(whole - total, 0), 2 * total**2 / clusters.freedom(number)
+    real = excess and excess**3 / (excess**2 + noise)
+    return replace(
+        found, cohort=found.cohort + real, untested=found.untested + excess - real, clusters=number
+    )
+
+
+def _centred(people: People, own: Floats) -> Floats:
+    """If the numbers of cases and controls were set, only differences within each vary."""
+    part = people.group // 2 * people.by_outcome
+    means: Floats = np.bincount(part, own) / np.bincount(part, people.weight)
+    return own - means[part] * people.weight
 
 
 def _by_censoring(people: People, censoring: Floats, own: Floats) -> float:

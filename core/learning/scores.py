@@ -16,7 +16,7 @@ from core.cells import arm_of, stratum_of
 from core.cohort.columns import independent
 from core.cohort.people import People, Terms
 from core.learning.learners import boosted, smooth
-from core.tables import Floats
+from core.tables import Floats, Ints, inverse
 
 Name = Literal["score_untreated", "score_treated", "score_propensity"]
 NAMES: tuple[Name, ...] = get_args(Name)
@@ -28,7 +28,7 @@ FEWEST = 10
 
 
 def learn(people: People) -> Floats:
-    """By name and person, as log odds or in the outcome's unit. Folds go by people's order."""
+    """By name and person, as log odds or in the outcome's unit."""
     if not people.adjusted:  # the covariates are all constant
         return np.zeros((len(NAMES), len(people)))
     x = np.vstack([people.columns[: people.adjusted], strata_of(people)])
@@ -38,8 +38,17 @@ def learn(people: People) -> Floats:
     if is_risk:  # sampling by the outcome only shifts its log odds, and to undo it would add noise
         case = y.astype(np.int64)
         within = weight * np.bincount(case)[case] / np.bincount(case, weight)[case]
-    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, within, is_risk, (-1, 1))
-    return np.vstack([centre + width * outcome, _stacked(x, people.treated, weight, True)])
+    fold = folds(people)
+    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, within, fold, is_risk, (-1, 1))
+    return np.vstack([centre + width * outcome, _stacked(x, people.treated, weight, fold, True)])
+
+
+def folds(people: People) -> Ints:
+    """People are dealt out in their order, or whole clusters are, the largest first."""
+    if people.cluster is None:
+        return np.arange(len(people)) % FOLDS
+    _, first, own, sizes = np.unique(people.cluster, True, True, True)
+    return inverse(np.lexsort((first, -sizes)), len(sizes))[own] % FOLDS
 
 
 def strata_of(people: People) -> Floats:
@@ -50,24 +59,24 @@ def strata_of(people: People) -> Floats:
 
 
 def _stacked(
-    x: Floats, y: Floats, weight: Floats, is_binary: bool, last: Sequence[int] = ()
+    x: Floats, y: Floats, weight: Floats, fold: Ints, is_binary: bool, last: Sequence[int] = ()
 ) -> Floats:
     """The mix of the two learners that predicts best (stacking; Wolpert 1992).
 
     It has a row for each value that the `last` column is set to, or one for x as it is.
     """
-    found, fold = np.zeros((2, max(len(last), 1), len(y))), np.arange(len(y)) % FOLDS
-    for each in range(FOLDS):
+    found = np.zeros((2, max(len(last), 1), len(y)))
+    for each in np.unique(fold):
         rest = np.flatnonzero(fold != each)
         rest = rest[:: len(rest) // MOST_LEARNED_FROM + 1]
         if (min(y[rest].sum(), (1 - y[rest]).sum()) if is_binary else len(rest) / 2) < FEWEST:
             return np.zeros(found.shape[1:])
         for learner, own in zip((boosted, smooth), found, strict=True):
             predict = learner(x[:, rest], y[rest], weight[rest], is_binary)
-            rows = x[:, each::FOLDS].copy()
+            rows = np.ascontiguousarray(x[:, fold == each])
             for place in range(len(own)):
                 rows[-1] = last[place] if last else rows[-1]
-                own[place, each::FOLDS] = predict(rows)
+                own[place, fold == each] = predict(rows)
     trees, curves = np.where(x[-1] == last[0], *found.swapaxes(0, 1)) if last else found[:, 0]
 
     def loss(share: float) -> float:

@@ -17,7 +17,7 @@ from core.estimate import Estimate, zero_cell_notices
 from core.inference.full_data import FullData, Linearised
 from core.inference.reporting import as_effect, smoothed_risks
 from core.inference.two_phase import Fitted
-from core.intervals.effects import EDGE, Effect, as_ratio, as_risk
+from core.intervals.effects import EDGE, Effect, as_difference, as_ratio, as_risk
 from core.intervals.unadjusted import newcombe
 from core.models import glm
 from core.models.fit import Fit
@@ -86,6 +86,9 @@ def with_newcombe(
 ) -> Estimate:
     risks, influences, sizes = zip(*arms, strict=True)
     ends = newcombe(risks, influences, partial(crude.variance, people), sizes, delta)
+    if people.cluster is not None:
+        low, high = map(as_difference, crude.clustered_interval(people, arms, delta))
+        ends = min(ends[0], low), max(ends[1], high)
     return replace(found, unadjusted_interval=ends)
 
 

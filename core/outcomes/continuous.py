@@ -88,6 +88,8 @@ class Continuous:
 
 def _welch(people: People, arms: list[crude.ArmMean], delta: float) -> tuple[float, float] | None:
     """It needs two people in each arm."""
+    if people.cluster is not None:
+        return crude.clustered_interval(people, arms, delta)
     sizes = np.array([each.size for each in arms])
     if (freedom := sizes - 1).min() < 1e-9:
         return None

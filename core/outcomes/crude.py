@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.cohort.people import People
-from core.inference.variance import cohort_variance, effective_size
+from core.inference.variance import effective_size, from_cohort
 from core.tables import Floats
 
 
@@ -24,4 +24,13 @@ def weighted_mean(people: People, arm: int) -> ArmMean:
 
 
 def variance(people: People, influence: Floats) -> float:
-    return cohort_variance(people, np.ones((1, len(people))), influence[None])
+    return from_cohort(people, 0, influence).cohort
+
+
+def clustered_interval(people: People, arms: list[ArmMean], delta: float) -> tuple[float, float]:
+    """Of the difference. Newcombe's and Welch's take the people's number for its freedom."""
+    untreated, treated = arms
+    found = from_cohort(
+        people, treated.value - untreated.value, treated.influence - untreated.influence
+    )
+    return found.value - found.half_width(delta), found.value + found.half_width(delta)

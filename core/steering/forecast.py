@@ -23,7 +23,7 @@ from core.diagnostics.positivity import FEW_RESULTS
 from core.inference.full_data import FullData, Linearised
 from core.inference.leverage import leverage
 from core.inference.two_phase import LOG_ODDS_VARIANCE, Fitted
-from core.inference.variance import cohort_variance, conditional_variance
+from core.inference.variance import Inference, cohort_variance, conditional_variance, from_cohort
 from core.models.completion import Completion, Factor
 from core.plan import USUAL_PILOT
 from core.planning.ladder import Ladder
@@ -73,7 +73,9 @@ class Forecaster:
     ) -> None:
         self.design, self.fitted = design, fitted
         self.so_far, self.tests = tests, tests.without_losses
-        self.people, self.kept, self.counts = people.thinned(THINNED)
+        # A subsample has too few pairs of a cluster, so the whole cohort tells what they do.
+        self._whole, apart = people, replace(people, cluster=None)
+        self.people, self.kept, self.counts = apart.thinned(THINNED)
         self.done, self.room = int(tests.committed.sum()), int(self.tests.room.sum())
         # Of each cell, the share that is tested or at the lab, and that ever can be.
         sizes, cell = design.cohort.sizes.ravel(), self.people.cell
@@ -171,7 +173,25 @@ class Forecaster:
         if self.design.estimand != "ate":
             full = FullData(self.people, Factor(half, half))
         influence = full.aimed_at(self.design).influence
-        return self._accuracy(np.array([cohort_variance(self.people, full.z.mass, influence)]))
+        variance = cohort_variance(self.people, full.z.mass, influence)
+        return self._accuracy(np.array([variance * self._design_effect]))
+
+    @cached_property
+    def _design_effect(self) -> float:
+        """Of the clusters on the squared interval, as for the effect without Z."""
+        if self._whole.cluster is None:
+            return 1.0
+        own = FullData.without_z(self._whole).effect(self.design.adjustment).influence[0]
+        cohorts = self._whole, replace(self._whole, cluster=None)
+        wide, narrow = (self._as_shown(from_cohort(each, 0, own)) for each in cohorts)
+        return wide / narrow if narrow else 1.0
+
+    def _as_shown(self, found: Inference) -> float:
+        """The cohort's variance that would give its interval by the normal law."""
+        if math.isinf(found.clusters):
+            return found.cohort
+        delta = self.design.delta
+        return float(replace(found, untested=0).half_width(delta) / ndtri(delta / 2)) ** 2
 
     def _completions(self) -> Iterator[Completion]:
         """With results, the first is the prediction itself."""
@@ -217,7 +237,7 @@ class Forecaster:
     def _calibrated(self, draws: list[PosteriorDraw]) -> list[PosteriorDraw]:
         """Scaled so that the prediction's own draw has the variance that the estimate has."""
         if self.fitted is None:
-            return draws
+            return [replace(each, cohort=each.cohort * self._design_effect) for each in draws]
         fitted, (centre, *others) = self.fitted, draws
         found = [fitted.assess(figure) for figure in self._figures(fitted.full)]
         odds = fitted.odds[self.kept] * self.counts
@@ -225,7 +245,7 @@ class Forecaster:
             centre.variance
             + LOG_ODDS_VARIANCE / len(fitted.results.who) * centre.estimation_variance
         ) @ odds
-        by_cohort = ratio(np.array([each.cohort for each in found]), centre.cohort, 1.0)
+        by_cohort = ratio(np.array([*map(self._as_shown, found)]), centre.cohort, 1.0)
         by_tests = ratio(np.array([each.untested for each in found]), expected, 1.0)[:, None]
         # The cohort's part will move only by as much of Z as is still to be seen.
         unseen = math.sqrt(1 - len(fitted.results.who) / len(fitted.people))

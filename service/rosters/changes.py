@@ -26,6 +26,8 @@ def paired(old: Roster, new: Roster) -> Iterator[tuple[str, Covariate, Covariate
         # Weights are stored over their mean, which moves with the people.
         scale = np.median(after[stays] / before[stays]) if stays.any() else 1
         was["weight"], now["weight"] = _number(before * scale), _number(after)
+    if "cluster" in old.extras and "cluster" in new.extras:
+        was["cluster"], now["cluster"] = (_number(each.extras["cluster"]) for each in (old, new))
     for earlier, later in ((own, theirs), (was, now)):
         yield from ((name, earlier[name], later[name]) for name in earlier if name in later)
 
@@ -113,6 +115,8 @@ def role_notices(old: RosterInfo, new: RosterInfo) -> Iterator[Notice]:
         yield Notice("roles_changed.time", column=earlier.column, horizon=earlier.horizon)
     if earlier.weight_column and not later.weight_column:
         yield Notice("roles_changed.weight", column=earlier.weight_column)
+    if earlier.cluster_column and not later.cluster_column:
+        yield Notice("roles_changed.cluster", column=earlier.cluster_column)
 
 
 def _use(column: ColumnInfo) -> Notice:

@@ -19,9 +19,8 @@ def read(
     fixed = [f"\t{name}" for name in ("sample_id", "y", "t", "stratum", "unavailable")]
     results = [f"\tz{place}" for place in range(max(len(confounders), 1))]
     wanted = {option: getattr(options, option) for option in COLUMN_OPTIONS}
-    wanted |= {
-        o: [getattr(options, o)] for o in ("time_column", "weight_column") if getattr(options, o)
-    }
+    single = "time_column", "weight_column", "cluster_column"
+    wanted |= {option: [name] for option in single if (name := getattr(options, option))}
     named = list(dict.fromkeys(name for names in wanted.values() for name in names))
     present = {name for each in samples for name in each.covariates or ()}
     for option, names in wanted.items():

@@ -79,6 +79,11 @@ def _grouped(roster: ParsedRoster, horizon: float | None) -> Intake:
     outcome = Outcome(weight_column=given["weight"].name if "weight" in given else None)
     if "weight" in given and np.ptp(weights := given["weight"].values) > 0:
         extras["weight"] = weights / weights.mean()
+    if cluster := given.get("cluster"):
+        if not np.ptp(cluster.values):
+            message = f"Column {cluster.name!r} has the one value only, and it takes many clusters."
+            raise InvalidInput.at("cluster_column", message)
+        extras["cluster"], outcome.cluster_column = cluster.values, cluster.name
     if "outcome" in given:
         return _split_at_median(roster, outcome, extras)
     if horizon is not None:

@@ -33,7 +33,7 @@ from service.wording.voices import Sentence
 Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | None
 _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
 _OF_ANY_SOURCE = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", "amendment"}
-_OF_SAMPLES = {*COLUMN_OPTIONS, "time_column", "horizon", "weight_column"}
+_OF_SAMPLES = {*COLUMN_OPTIONS, "time_column", "horizon", "weight_column", "cluster_column"}
 _OF_SAMPLES |= {"outcome_type", "competing_value", "censored_value"}
 
 
@@ -53,7 +53,7 @@ class RosterSample:
     unavailable: Flag = False
     covariates: Annotated[
         dict[Name, Cell] | None,
-        Field(description="Those named in the query are kept, a time and a weight too."),
+        Field(description="Those named in the query are kept, whatever their role."),
     ] = None
 
 
@@ -91,6 +91,9 @@ class RosterQuery(FileQuery):
         None, gt=0, allow_inf_nan=False, description="The effect is on the risk by this time."
     )
     weight_column: Name | None = Field(None, description="Each person's sampling weight.")
+    cluster_column: Name | None = Field(
+        None, description="People with the same value are not independent, as in a family."
+    )
     covariate_column: list[Name] = Field([], max_length=20, description="These form the strata.")
     adjust_column: _Columns = Field([], description="Confounders, adjusted for by a model.")
     proxy_column: _Columns = Field(

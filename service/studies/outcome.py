@@ -1,4 +1,4 @@
-"""An outcome that is not a plain yes or no, or a roster with weights or uneven losses, as JSON."""
+"""An outcome that is not a plain yes or no, or a roster's weights, clusters or uneven losses."""
 
 import operator
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ from core.diagnostics.left_out import Comparison
 from core.models import censoring
 from core.notices import Listing, Notice
 from core.tables import Bools, Floats, Ints
-from service.fields import Count, Request
+from service.fields import Count, Request, is_none
 
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
 _Heading = Annotated[str, Field(max_length=1000)]
@@ -99,6 +99,7 @@ class Outcome(Request):
         0, description="People left out, as their follow-up ended before the horizon."
     )
     weight_column: _Heading | None = None
+    cluster_column: _Heading | None = Field(None, exclude_if=is_none)
     hard_to_follow: HardToFollow | None = Field(
         None,
         description="Null without a horizon, or if the roster was stored before this was kept.",

@@ -67,6 +67,7 @@ class PlanSettings(TypedDict, total=False):
     covariates: list[PlannedColumn]
     proxies: list[PlannedColumn]
     weight_column: str | None
+    cluster_column: str | None
 
 
 def settings_of(study: Study) -> dict[str, Any]:
@@ -98,4 +99,5 @@ def settings_of(study: Study) -> dict[str, Any]:
         "covariates": having("adjust"),
         "proxies": having("proxy"),
         "weight_column": outcome.weight_column,
+        "cluster_column": outcome.cluster_column,
     }

@@ -183,8 +183,10 @@ estimates <- function(weight) {
 
 # Each replicate takes a random half of the cohort at 1.5 times their weight and the rest at 0.5, as
 # in Fay's method, and calibrates and fits again. So the error covers both phases of sampling.
+# A cluster's people go together.
+cluster <- if (is.null(study$cluster)) seq_along(weight) else as.integer(factor(file[[study$cluster]]))
 perturbed <- function() {
-  w <- weight * sample(c(0.5, 1.5), length(weight), replace = TRUE)
+  w <- weight * sample(c(0.5, 1.5), max(cluster), replace = TRUE)[cluster]
   if (study$known_prevalence) w * ave(weight, case, FUN = sum) / ave(w, case, FUN = sum) else w
 }
 set.seed(1)
@@ -192,7 +194,7 @@ estimate <- estimates(weight)
 again <- do.call(rbind, replicate(replicates, estimates(perturbed()), simplify = FALSE))
 if (!all(is.finite(c(estimate, again)))) refuse("A fit gave no finite estimate: too few results.")
 error <- sqrt(diag(as.matrix(svrVar(again, 4 / replicates, rep(1, replicates), mse = TRUE, coef = estimate))))
-half_width <- qt((1 + study$level) / 2, replicates) * error
+half_width <- qt((1 + study$level) / 2, min(replicates, max(cluster) - 1)) * error
 result <- data.frame(
   estimand = names(study$service), by = rep(c("R", "service"), each = length(estimate)),
   rbind(cbind(estimate, low = estimate - half_width, high = estimate + half_width),

@@ -257,7 +257,7 @@ class StudyExport(Request):
     outcome: Outcome | None = None
     extras: Extras = Field(
         {},
-        description="A continuous outcome, and the weights for sampling and for censoring: a value "
+        description="A continuous outcome, the follow-up, the weights and the clusters: a value "
         "for each of the roster's ids.",
     )
     scores: Scores = Field({}, description="Those of the learned adjustment, likewise.")

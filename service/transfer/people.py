@@ -27,6 +27,7 @@ from service.transfer.values import require
 
 _POSSIBLE: dict[Extra, Callable[[Floats], Bools]] = {
     "outcome": np.isfinite,
+    "cluster": np.isfinite,
     "weight": lambda values: values > 0,
     "censoring": lambda values: values > 0,
     "time": lambda values: values >= 0,
@@ -138,6 +139,8 @@ def read_extras(
         f"{at}extras",
         "they belie the outcome",
     )
+    clustered = bool(outcome and outcome.cluster_column)
+    require(clustered == ("cluster" in given), f"{at}extras", "they belie the outcome")
     extras = {name: np.asarray(values) for name, values in given.items()}
     for name, values in extras.items():
         sound = len(values) == size and _POSSIBLE[name](values).all()

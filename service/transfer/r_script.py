@@ -66,10 +66,12 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
     last = before + len(extras) + len(known)
     is_learned = found.adjustment == "learned" and has_shape(roster)
     scored = tuple(range(last + 1, last + len(scores.NAMES) + 1)) if is_learned else ()
+    is_clustered = "cluster" in (*roster.extras, *study.roster.extras)
+    width = last + len(scored) + is_clustered
     assert found.flow
     return {
         "name": ": ".join(filter(None, (study.spec.name, found.analysis))),
-        "shape": (found.flow.in_cohort, last + len(scored), found.flow.tested),
+        "shape": (found.flow.in_cohort, width, found.flow.tested),
         "outcome": outcome.type,
         "horizon": outcome.horizon,
         "by_period": study.spec.hazards == "by_period",
@@ -80,6 +82,7 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
             if each.role == "adjust"
         ],
         "scores": scored,
+        "cluster": width if is_clustered else None,
         "z": z,
         "markers": markers,
         "measure": measure and {"df": measure.df, "contrast": contrast},

@@ -29,6 +29,7 @@ ROLES = {
     "covariate": "Stratum",
     "time": "Follow-up time",
     "weight": "Sampling weight",
+    "cluster": "Cluster",
     "unavailable": "Sample unavailable",
     "result": "Result already known",
 }

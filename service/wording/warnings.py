@@ -154,6 +154,8 @@ OF_ESTIMATES: Catalogue = {
     "one wrong result or value could move it far. Check for outliers, and test more.",
     "few_people_carry.ate": "{people} people account for {share:.0%} of the variance of the "
     "treatment's effect, which the tests were not aimed at. One wrong value could move it far.",
+    "few_clusters": "The estimate rests on as little as {effective:.1f} clusters of equal weight "
+    "would give, so its interval is unreliable. It takes more clusters, in all that is compared.",
     "separation": "The model predicts the outcome with certainty for {share:.0%} of the cohort, so "
     "the interval is too narrow. Drop or coarsen the covariate that decides it, or merge levels or "
     "strata.",
@@ -362,6 +364,8 @@ OF_INPUT: Catalogue = {
     "{@horizon} again.",
     "roles_changed.weight": "The weights in {column!r} are dropped. To keep them, give "
     "{@weight_column} again.",
+    "roles_changed.cluster": "The clusters in {column!r} are dropped, so people count as "
+    "independent. To keep them, give {@cluster_column} again.",
     "stale_analysis.amendment": "Further analyses keep their own treatment and outcome, which this "
     "does not correct: {names:r}. Send them again if they need it.",
     "missing_values": "Values are missing: {gaps}. Those people stay in the cohort, with an "

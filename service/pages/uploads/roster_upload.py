@@ -29,7 +29,7 @@ _NEEDED = {
     "treatment": TREATMENT_COLUMNS,
 }
 _USUAL = _NEEDED | {"time": ("time", "follow_up_time", "follow_up", "futime")}
-_SINGLE = (*_NEEDED, "time", "weight", "unavailable")
+_SINGLE = (*_NEEDED, "time", "weight", "cluster", "unavailable")
 _VALUES = "outcome", "treatment", "missing", "competing", "censored"
 MOST_COLUMNS, ROWS_SHOWN = 2000, 4
 

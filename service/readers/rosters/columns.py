@@ -5,6 +5,7 @@ from typing import Literal
 from core.cohort.columns import Kind, Role
 from service.errors import InvalidInput
 from service.readers.rosters.covariates import CovariateColumn
+from service.readers.rosters.labels import LabelColumn
 from service.readers.rosters.options import (
     COLUMN_OPTIONS,
     OUTCOME_COLUMNS,
@@ -15,7 +16,7 @@ from service.readers.tables.header import ID_COLUMNS, ROW_NUMBERS, Header, colum
 from service.readers.values import UNKNOWN, plain
 from service.wording.voices import Sentence
 
-Quantity = Literal["outcome", "time", "weight"]
+Quantity = Literal["outcome", "time", "weight", "cluster"]
 
 _NO_ROLE = Sentence(
     ("must also be named as an adjust_column or a proxy_column", "must be a covariate or a proxy")
@@ -52,15 +53,15 @@ def lacking(options: RosterOptions, header: Header) -> list[str]:
     }
     for option in ("covariate_column", *COLUMN_OPTIONS, "result_column"):
         found[option] = all(map(header.has, getattr(options, option)))
-    for option in ("time_column", "weight_column", "unavailable_column"):
+    for option in ("time_column", "weight_column", "cluster_column", "unavailable_column"):
         found[option] = not getattr(options, option) or header.has(getattr(options, option))
     return [option for option, there in found.items() if not there]
 
 
 def quantities(
     options: RosterOptions, header: Header
-) -> dict[Quantity, tuple[int, CovariateColumn]]:
-    """The columns that must hold a number for everyone, with their places in a row."""
+) -> dict[Quantity, tuple[int, CovariateColumn | LabelColumn]]:
+    """The columns that must hold a value for everyone, with their places in a row."""
     places: dict[Quantity, int | None] = {
         "outcome": None,
         "time": header.find(options.time_column),
@@ -68,11 +69,18 @@ def quantities(
     }
     if options.outcome_type == "continuous":
         places["outcome"] = header.index(options.outcome_column, OUTCOME_COLUMNS)
-    return {
+    found: dict[Quantity, tuple[int, CovariateColumn | LabelColumn]] = {
         name: (at, _column(options, header, at, "adjust", "number", _CURES[name]))
         for name, at in places.items()
         if at is not None
     }
+    if (at := header.find(options.cluster_column)) is not None:
+        found["cluster"] = at, _labels(options, header, at)
+    return found
+
+
+def _labels(options: RosterOptions, header: Header, at: int) -> LabelColumn:
+    return LabelColumn(header.names[at], UNKNOWN | coded_missing(options, header, at))
 
 
 def covariates(

@@ -32,6 +32,7 @@ class RosterOptions(TableOptions):
     censored_value: Sequence[str] = ()
     time_column: str | None = None
     weight_column: str | None = None
+    cluster_column: str | None = None
     covariate_column: Sequence[str] = ()
     adjust_column: Sequence[str] = ()
     proxy_column: Sequence[str] = ()

@@ -31,6 +31,12 @@ from service.readers.tables.table import Table
 from service.wording.voices import Sentence
 
 _IMPOSSIBLE = {"time": "A time cannot be negative.", "weight": "A weight must be above 0."}
+_NO_VALUE = {
+    "cluster": Sentence(
+        "The cluster is missing. Give someone who is in none a value of their own. {cure}",
+        cure=LEAVE_OUT,
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -221,8 +227,8 @@ def _finish(rows: RosterRows) -> ParsedRoster:
 def _usable(rows: RosterRows, name: Quantity, column: Covariate) -> NDArray[np.bool_]:
     values, missing = column.values, np.isnan(column.values)
     for index in np.flatnonzero(missing).tolist():
-        rows.incomplete.add(NO_VALUE, rows.numbers[index], column.name)
-    wrong = {"outcome": missing & False, "time": values < 0, "weight": values <= 0}[name]
+        rows.incomplete.add(_NO_VALUE.get(name, NO_VALUE), rows.numbers[index], column.name)
+    wrong = {"time": values < 0, "weight": values <= 0}.get(name, missing & False)
     if wrong.any():
         cause = Sentence("{rule} {cure}", rule=_IMPOSSIBLE[name], cure=LEAVE_OUT)
         for index in np.flatnonzero(wrong).tolist():

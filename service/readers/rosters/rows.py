@@ -76,7 +76,7 @@ class RosterRows:
         own = [
             self.sample,
             *self.columns,
-            *(at for n, (at, _) in self.quantities.items() if n != "outcome"),
+            *(at for n, (at, _) in self.quantities.items() if n in ("time", "weight")),
         ]
         if len(set(own)) < len(own):
             raise InvalidInput.at(

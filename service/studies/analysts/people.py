@@ -149,6 +149,8 @@ def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Def
         extras = [Covariate(name, "adjust", "number", roster.extras[name]) for name in named]
         learned = question.scores() if now.study.spec.adjustment == "learned" else None
         scored = zip(scores.NAMES, () if learned is None else learned[:, own], strict=False)
+        cluster = fit.people.cluster
+        last = [] if cluster is None else [("cluster", (cluster[own] + 1).astype(np.float64))]
         return Described(
             rows,
             fit.design.names,
@@ -159,7 +161,7 @@ def describe(now: Snapshot, who: Ints, cells: Ints, analysis: str | None) -> Def
             [
                 *extras,
                 *roster.covariates,
-                *(Covariate(n, "adjust", "number", s) for n, s in scored),
+                *(Covariate(n, "adjust", "number", s) for n, s in (*scored, *last)),
             ],
         )
 

@@ -215,8 +215,11 @@ class FurtherQuestion(OwnQuestion):
         return Modelled.of(roster, *about, design.cohort), design
 
     def roster(self) -> Roster:
-        """People who were sampled by the study's outcome keep the weight that undoes that."""
+        """People keep their clusters, and the weight that undoes sampling by the outcome."""
         roster, cohort = super().roster(), self.records.cohort.people
+        if cohort.cluster is not None and "cluster" not in roster.extras:
+            cluster = cohort.cluster[self._places].astype(np.float64)
+            roster = replace(roster, extras={**roster.extras, "cluster": cluster})
         if cohort.by_outcome and "weight" not in roster.extras:
             weight = cohort.weight[self._places]
             roster = replace(roster, extras={**roster.extras, "weight": weight / weight.mean()})

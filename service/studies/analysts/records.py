@@ -51,7 +51,9 @@ class Modelled(NamedTuple):
         outcome = outcomes.KINDS[kind.type].read(cell, extras, kind.horizon, hazards)
         weights = roster.weight, extras.get("censoring")
         del roster  # its covariates are as large as the columns
-        return cls(assemble(cell, columns, outcome, cohort, *weights, entry), doubts)
+        return cls(
+            assemble(cell, columns, outcome, cohort, *weights, entry, extras.get("cluster")), doubts
+        )
 
 
 @dataclass(frozen=True)

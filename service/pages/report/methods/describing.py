@@ -110,6 +110,8 @@ def _effects(facts: Facts) -> Said:
         yield "hazard_ratio", {"kind": kind}
     by_person = "student" if facts.some_untested else "wald"
     yield by_person if facts.by_person else "mover", {"level": _level(facts)}
+    if (outcome := facts.study.outcome) and outcome.cluster_column:
+        yield "clusters", {"column": outcome.cluster_column}
     if smoothed:
         yield "smoothed_interval", {}
     yield "no_adjustment_for_looks", {}

@@ -73,9 +73,10 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "proxies": ("Proxies", _columns),
     "post_treatment_proxies": ("Proxies measured after treatment", ", ".join),
     "weight_column": ("Sampling weight", str),
+    "cluster_column": ("Clusters", str),
 }
 _SHOWN_IF_SET = {"focus", "measure", "stratified", "proxies", "weight_column", "min_per_group"}
-_SHOWN_IF_SET |= {"engine", "hazards", "post_treatment_proxies"}
+_SHOWN_IF_SET |= {"engine", "hazards", "post_treatment_proxies", "cluster_column"}
 _UNSET: tuple[object, ...] = None, 0, [], "auto", "proportional"
 
 

@@ -3,6 +3,8 @@
 REFERENCES = {
     "Bang and Robins 2005": "Bang H, Robins JM (2005). Doubly robust estimation in missing data "
     "and causal inference models. Biometrics 61, 962–973.",
+    "Carter et al. 2017": "Carter AV, Schnepel KT, Steigerwald DG (2017). Asymptotic behavior of a "
+    "t-test robust to cluster heterogeneity. The Review of Economics and Statistics 99, 698–709.",
     "Chernozhukov et al. 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, "
     "Newey W, Robins J (2018). Double/debiased machine learning for treatment and structural "
     "parameters. The Econometrics Journal 21, C1–C68.",
@@ -20,6 +22,8 @@ REFERENCES = {
     "47, 663–685.",
     "Kaplan and Meier 1958": "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete "
     "observations. Journal of the American Statistical Association 53, 457–481.",
+    "Liang and Zeger 1986": "Liang KY, Zeger SL (1986). Longitudinal data analysis using "
+    "generalized linear models. Biometrika 73, 13–22.",
     "Newcombe 1998": "Newcombe RG (1998). Interval estimation for the difference between "
     "independent proportions: comparison of eleven methods. Statistics in Medicine 17, 873–890.",
     "Neyman 1934": "Neyman J (1934). On the two different aspects of the representative method. "

@@ -126,6 +126,8 @@ SENTENCES = {
     "student": "{level} confidence intervals were formed from the influence function, with the "
     "variance of both phases, and Student's t on approximate degrees of freedom (Satterthwaite "
     "1946).",
+    "clusters": "Variances were robust to clustering by {column} (Liang and Zeger 1986), and "
+    "intervals used Student's t on the effective number of clusters (Carter et al. 2017).",
     "smoothed_interval": "They are those of the unshrunk estimator, extended where needed to hold "
     "the estimate.",
     "no_adjustment_for_looks": "They were not adjusted for repeated looks or multiple comparisons.",
