@@ -90,6 +90,7 @@ class Flow(TypedDict):
     in_cohort: int | None
     unavailable: int
     ordered: int
+    drawn_elsewhere: NotRequired[int]
     failed: int
     tested: int
 
@@ -291,6 +292,7 @@ class CohortReceipt(TypedDict):
     left_out: int
     unavailable: int
     known_results: int
+    drawn_elsewhere: dict[str, Any] | None
     values: dict[str, dict[str, int]] | None
     read: FileRead | None
     columns: list[dict[str, Any]]

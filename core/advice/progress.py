@@ -51,6 +51,9 @@ class Evidence(Protocol):
 
     def outlook(self, left: int) -> Outlook: ...
 
+    def widening(self, wave: int) -> Notice | None:
+        """If more results may widen the interval."""
+
     def must_draw_first(self, short: undrawn.Shortfall, outlook: Outlook) -> bool:
         """Whether undrawn results would mislead the usual advice."""
 
@@ -61,6 +64,13 @@ def reached(study: Evidence) -> bool:
 
 def progress(study: Evidence, provisional: bool, spent: int, budget: int) -> Progress:
     """`spent` is the number of reported tests that count against the budget."""
+    advice = _next_step(study, provisional, spent, budget)
+    if caution := study.widening(advice.next_wave):
+        return replace(advice, message=Notice("advice.widening", first=advice.message, why=caution))
+    return advice
+
+
+def _next_step(study: Evidence, provisional: bool, spent: int, budget: int) -> Progress:
     design, tests, target = study.design, study.tests, study.design.aim
     position = Position(spent, int(tests.at_lab.sum()), budget, bool(tests.revealed.any()))
     whole, resolved = (design.pooled, tests.pooled) if study.pools_strata else (design, tests)

@@ -48,6 +48,9 @@ class FromCounts:
     def outlook(self, left: int) -> Outlook:
         return held_back(_simulate(self.design, self.tests, left), self.shortfall, left)
 
+    def widening(self, wave: int) -> None:
+        """Counts pool the undrawn results with the drawn, however many those are."""
+
     def must_draw_first(self, short: undrawn.Shortfall, outlook: Outlook) -> bool:
         gloomy = outlook.hopeless or self._has_gap
         return short.difference is not None or (self._hardly_drawn and gloomy)

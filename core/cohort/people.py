@@ -5,7 +5,7 @@ A figure per person has shape (people,). A figure for each value that Z may take
 by treatment, so that each arm of a stratum is one slice.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -143,10 +143,14 @@ def assemble(
     censoring: Floats | None = None,
     entry: Ints | None = None,
     cluster: Floats | None = None,
+    predictors: Iterable[Floats] = (),
 ) -> People:
-    """`weight` includes that for `censoring`. `entry` tells apart those who joined later."""
+    """`weight` includes that for `censoring`. `entry` tells apart those who joined later.
+
+    The `predictors` are further signs of Z, from the way in which people were sampled.
+    """
     weight = np.ones(len(cell)) if weight is None else weight
-    auxiliary = outcome.auxiliary(weight)
+    auxiliary = [*outcome.auxiliary(weight), *predictors]
     if entry is not None:
         auxiliary += [np.where(entry >= e, 1.0, 0.0) for e in np.unique(entry)[1:][-MOST_INTAKES:]]
     derived = [(each - each.mean()) / each.std() for each in auxiliary if np.ptp(each) > 0]

@@ -35,6 +35,7 @@ class Flow:
     tested: int
     censored: int = 0
     withdrawn: int = 0
+    drawn_elsewhere: int = 0
 
     @classmethod
     def of(cls, cohort: Cohort, tests: Tests) -> Self:

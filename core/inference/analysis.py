@@ -50,7 +50,7 @@ class Analysis:
         at_lab, failures, room = map(people.by_cell, (state.at_lab, failed, state.free))
         drawn = state.wave > 0
         unavailable = people.by_cell(drawn & state.unavailable & ~state.answered)
-        lost = lost_on_drawing(unavailable, people.by_cell(drawn), self.sample.lost_elsewhere)
+        lost = lost_on_drawing(unavailable, people.by_cell(drawn), self.sample.lost_undrawn)
         return Tests(table(results.drawn) + undrawn, at_lab, failures, room, undrawn, lost)
 
     @cached_property
@@ -75,7 +75,8 @@ class Analysis:
         """Unless it is to be `whole`, it has only what the headline and the stopping rule need."""
         design, people, variable = self.design, self.people, self.question.variable
         if waiting := int(self.sample.inclusion.not_yet_sampled.sum()):
-            other_doubts = [Notice("not_yet_sampled", people=waiting), *other_doubts]
+            key = "not_yet_sampled.elsewhere" if self.sample.elsewhere else "not_yet_sampled"
+            other_doubts = [Notice(key, people=waiting), *other_doubts]
         notices = [*empty_arm_notices(design), *other_doubts]
         found = from_counts.waiting(design.pooled, self.tests.pooled, notices)
         found = people.outcome.unadjusted(people, design.delta, found)

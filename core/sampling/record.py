@@ -5,12 +5,13 @@ It is keyed by person alone, so it stays true whatever is later learned about th
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal
 
 import numpy as np
 
+from core.sampling.elsewhere import Elsewhere
 from core.tables import Bools, Floats, Ints
 
 # A failed test is answered too. A result is known if it came with the roster.
@@ -118,11 +119,29 @@ class State:
 
 @dataclass(frozen=True)
 class Record:
-    """Of `size` people. The `events` are in order."""
+    """Of `size` people. The `events` are in order. A sample drawn `elsewhere` is the first wave."""
 
     size: int
     waves: Sequence[Wave]
     events: Sequence[Event]
+    elsewhere: Elsewhere | None = None
+
+    def preceded_by(self, elsewhere: Elsewhere) -> "Record":
+        """Nobody waits for its results. So a sample that has none, or loses it, is free again."""
+        drawn, probability = elsewhere.drawn, elsewhere.probability
+        answered, next_wave = np.zeros(self.size, np.bool_), np.full(self.size, np.inf)
+        for before, wave in reversed([*enumerate(self.waves)]):
+            next_wave[wave.drawn] = before
+        events = []
+        for event in self.events:
+            events.append(replace(event, after_wave=event.after_wave + 1))
+            own = event.who[drawn[event.who] & (next_wave[event.who] >= event.after_wave)]
+            answered[own] |= event.kind == "answered"
+            if event.kind == "retracted":
+                events.append(Event("cancelled", own, event.after_wave + 1))
+        events.insert(0, Event("cancelled", np.flatnonzero(drawn & ~answered), 1))
+        first = Wave(np.flatnonzero(drawn), lambda: probability, present=probability > 0)
+        return Record(self.size, [first, *self.waves], events, elsewhere)
 
     def replay(self) -> Iterator[tuple[State, Wave | None]]:
         """The state just before each wave, and last the state now. It changes in place."""

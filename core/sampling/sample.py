@@ -7,6 +7,7 @@ import numpy as np
 
 from core.cohort.people import People
 from core.sampling import inclusion
+from core.sampling.elsewhere import Elsewhere
 from core.sampling.inclusion import Inclusion
 from core.sampling.record import Record, State
 from core.tables import Bools, Floats, Ints, inverse
@@ -41,7 +42,7 @@ class Sample:
 
     `draw_probability` is that of being drawn and not cancelled, whatever became of the test.
     `as_random` marks the groups whose undrawn results are taken as a random sample, and `late`
-    those who joined after the first wave. Since then, a share `lost_elsewhere` of the undrawn has
+    those whom a wave could not reach. Since the first, a share `lost_undrawn` of the undrawn has
     become unavailable.
     """
 
@@ -51,7 +52,8 @@ class Sample:
     draw_probability: Floats
     as_random: Bools
     late: Bools
-    lost_elsewhere: float
+    lost_undrawn: float
+    elsewhere: Elsewhere | None
 
     @classmethod
     def of(cls, cohort: People, record: Record, who: Ints, z: Floats, drawn: Bools) -> Self:
@@ -72,7 +74,17 @@ class Sample:
             inclusion.taken_as_random(cohort, who, drawn)[cohort.group],
             record.entry() > 0,
             undrawn.sum() / max(len(undrawn), 1),
+            record.elsewhere,
         )
+
+    @property
+    def undrawn(self) -> Bools:
+        """Who has a test that came by no known design."""
+        return np.asarray(self.state.answered & (self.state.wave == 0))
+
+    @property
+    def tested_elsewhere(self) -> Bools:
+        return np.asarray(self.state.answered & (self.state.wave == 1) & bool(self.elsewhere))
 
     def among(self, people: Ints) -> "Sample":
         """For some of the cohort, in this order. A known probability stays what it was."""
@@ -86,5 +98,6 @@ class Sample:
             self.draw_probability[people],
             self.as_random[people],
             self.late[people],
-            self.lost_elsewhere,
+            self.lost_undrawn,
+            self.elsewhere and self.elsewhere.of(people),
         )

@@ -6,7 +6,7 @@ inclusion probabilities that a policy would give, so no study needs to be simula
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
@@ -61,7 +61,10 @@ def _deviates(count: int) -> Floats:
 
 
 class Forecaster:
-    """`committed` is each person's probability of having a result or being at the lab."""
+    """`committed` is each person's probability of having a result or being at the lab.
+
+    `placing` gives a wave by group its allocation.
+    """
 
     def __init__(
         self,
@@ -70,8 +73,9 @@ class Forecaster:
         people: People,
         committed: Floats,
         fitted: Fitted | None,
+        placing: Callable[[Design, Tests, int], Floats] = allocate,
     ) -> None:
-        self.design, self.fitted = design, fitted
+        self.design, self.fitted, self._placing = design, fitted, placing
         self.so_far, self.tests = tests, tests.without_losses
         # A subsample has too few pairs of a cluster, so the whole cohort tells what they do.
         self._whole, apart = people, replace(people, cluster=None)
@@ -97,6 +101,18 @@ class Forecaster:
             errors = errors / errors[-1]
         at_budget = self._at(epsilon, budget)
         return Forecast(self._needed(errors), at_budget if math.isfinite(at_budget) else None)
+
+    def standard_error(self, size: int) -> float:
+        """The estimand's, after so many more results."""
+        return self._at(self._standard_errors, min(size, self.room))
+
+    def tests_for(self, standard_error: float) -> int | None:
+        return self._needed(self._standard_errors, standard_error)
+
+    @cached_property
+    def _standard_errors(self) -> Floats:
+        cohort = np.array([draw.cohort[0] for draw in self.draws])[:, None]
+        return np.asarray(np.sqrt((cohort + self._untested(self.design.policy)[0]).mean(axis=0)))
 
     def outlook(self, left: int) -> Outlook:
         design, tests = self.design, self.so_far
@@ -290,7 +306,7 @@ class Forecaster:
     def _by_group(self, policy: Policy) -> Floats:
         """Each person's probability of a result, at each size."""
         design, room = replace(self.design, policy=policy), self.tests.room
-        orders = np.array([allocate(design, self.tests, int(size)) for size in self.sizes])
+        orders = np.array([self._placing(design, self.tests, int(size)) for size in self.sizes])
         shares = ratio(orders, room).reshape(len(orders), -1)[:, self.people.cell]
         return np.asarray(self.committed + (self.most - self.committed) * shares)
 
@@ -326,9 +342,9 @@ class Forecaster:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return np.where(self._too_few(), np.inf, high)
 
-    def _needed(self, curve: Floats) -> int | None:
+    def _needed(self, curve: Floats, goal: float | None = None) -> int | None:
         ladder = Ladder(partial(self._at, curve), self.done, self.room, steps=4)
-        return ladder.needed(self.design.aim.goal)
+        return ladder.needed(goal or self.design.aim.goal)
 
     def _at(self, curve: Floats, size: int) -> float:
         """Between sizes the squared figure is about linear in 1 / tests."""

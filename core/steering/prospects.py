@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from core.advice import progress, rule, undrawn
-from core.advice.decision import Outlook
+from core.advice.decision import LITTLE, Outlook
 from core.advice.figures import Progress
 from core.advice.stopping import held_back
 from core.diagnostics.positivity import FEW_RESULTS
@@ -16,6 +16,7 @@ from core.inference.analysis import Analysis
 from core.inference.variance import conditional_variance
 from core.notices import Notice
 from core.plan import USUAL_PILOT
+from core.policies import allocate
 from core.steering import waves
 from core.steering.forecast import Forecaster
 from core.tables import ratio
@@ -59,7 +60,23 @@ class Prospects:
     def shortfall(self) -> undrawn.Shortfall | None:
         left = self.tests.room + self.tests.at_lab > 0
         groups = waves.rests_on_undrawn(self.analysis) & left
-        return undrawn.Shortfall.of(self.tests, groups) if groups.any() else None
+        if not groups.any():
+            return None
+        return undrawn.Shortfall.of(self.tests, groups, self.forecaster.outlook(0).more or 0)
+
+    def widening(self, wave: int) -> Notice | None:
+        """What a wave will do to the interval, once undrawn results no longer stand for all."""
+        if not (self.shortfall and self.analysis.fitted):
+            return None
+        fitted, forecaster = self.analysis.fitted, self.forecaster
+        now = fitted.assess(fitted.full.aimed_at(self.design, ratio=False)).standard_error
+        least, then = (forecaster.standard_error(size) / now if now else 1.0 for size in (0, wave))
+        if max(least, then) < 1 + LITTLE:
+            return Notice("undrawn.may_widen", least=FEW_RESULTS)
+        facts = {"most": least, "wave": wave or None, "times": then}
+        return Notice(
+            "undrawn.widens", least=FEW_RESULTS, regained=forecaster.tests_for(now), **facts
+        )
 
     @cached_property
     def newcomers(self) -> tuple[int, int]:
@@ -96,10 +113,16 @@ class Prospects:
     def forecaster(self) -> Forecaster:
         analysis, sample = self.analysis, self.analysis.sample
         committed = sample.results.probability + sample.inclusion.at_lab
+        if (resting := waves.rests_on_undrawn(analysis)[analysis.people.group]).any():
+            # Their undrawn results will stand for themselves alone, and a few draws for the rest.
+            others = analysis.people.by_cell(~sample.undrawn).sum(axis=0)[analysis.people.group]
+            drawn = np.maximum(sample.inclusion.committed, ratio(np.array(FEW_RESULTS), others))
+            committed = np.where(resting, np.maximum(drawn, sample.undrawn), committed)
         # A model of Z says little of a level that an arm has yet to show.
         unseen = self.why_no_figure and self.why_no_figure.facts.get("results") == 0
         fitted = None if unseen else analysis.fitted
-        return Forecaster(self.design, self.tests, analysis.people, committed, fitted)
+        placing = undrawn.drawn_allocation if resting.any() else allocate
+        return Forecaster(self.design, self.tests, analysis.people, committed, fitted, placing)
 
     def _narrower(self) -> float | None:
         effect = self.found.aimed_at(self.design.estimand, self.design.aim.kind == "ratio")

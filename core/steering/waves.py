@@ -104,6 +104,8 @@ def owed_to_newcomers(people: People, sample: Sample) -> Floats:
     committed = people.by_cell(so_far.committed * ~late)
     in_group = ratio(committed.sum(axis=0), early.sum(axis=0))
     usual = np.where(early > 0, ratio(committed, early), in_group).ravel()[people.cell]
+    if sample.elsewhere:  # it may have taken all of a cell's others, which is no need of these
+        usual = np.minimum(usual, so_far.committed.mean())
     lacking = people.by_cell(np.minimum((usual - so_far.committed).clip(0), so_far.free) * late)
     untouched = people.by_cell(so_far.not_yet_sampled & (so_far.at_lab == 0))
     wanted = np.maximum(lacking.round(), untouched > 0)

@@ -1,5 +1,6 @@
 """An estimate, as asked for and as answered."""
 
+import operator
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -101,6 +102,11 @@ class Flow(BaseModel):
     in_cohort: int | None = Field(description="Null with `probabilities`.")
     unavailable: int = Field(description="Marked so, and without a result.")
     ordered: int = Field(description="In waves, and not cancelled.")
+    drawn_elsewhere: int = Field(
+        0,
+        exclude_if=operator.not_,
+        description="Tested before any wave, by a known design. Absent if 0.",
+    )
     failed: int
     tested: int = Field(description="With a result that counts.")
 

@@ -9,6 +9,7 @@ from core.notices import Listing, Notice
 from core.sampling.record import Status
 from service.context import Context
 from service.rosters import changes, identity
+from service.rosters.first_wave import FirstWave
 from service.rosters.intake import Intake
 from service.rosters.storing import NewRoster
 from service.storage import analyses, audit, blocks, ledger, sample_events, samples, versions, waves
@@ -37,6 +38,7 @@ class Amendment:
         spec: StudySpec,
         intake: Intake,
         new: NewRoster,
+        first: FirstWave,
         reason: str,
     ) -> Self:
         key, size = study.row.key, len(new.index)
@@ -55,17 +57,19 @@ class Amendment:
         found = changes.compare(
             before, after, [s.person for s in touched if s.state >= Status.REPORTED]
         )
+        found.columns |= {"probability of a test": first.changed} if first.changed else {}
         notices = list(changes.removal_notices(found, study.roster.size))
         notices += changes.role_notices(study.roster, new.stored.info)
         if waiting := sum(s.state == Status.ORDERED and new.rows[s.person] < 0 for s in touched):
             notices.append(Notice("people_removed.at_lab", tests=waiting))
         if further and {"treatment", "outcome"} & found.columns.keys():
             notices.append(Notice("stale_analysis.amendment", names=Listing(further)))
-        if not (by_groups or engine.is_asked_for(spec, intake.roster)):
+        if not (by_groups or first.design or engine.is_asked_for(spec, intake.roster)):
             engine.require_within_limits(spec, intake.outcome, intake.roster, engine.REGROUPED)
             notices.append(Notice("now_by_person"))
-        if found.added and last_wave:
-            notices.append(Notice("not_yet_sampled", people=found.added))
+        added = new.rows[after.listed & ~before.listed]
+        if last_wave and (waiting := int((first.sample.probability[added] == 0).sum())):
+            notices.append(Notice("not_yet_sampled", people=waiting))
         return cls(intake, new, reason, found, notices)
 
     def store(self, tx: Connection, study: Study, spec: StudySpec, actor: str) -> Study:

@@ -89,7 +89,7 @@ def put(
         cell = blocks.array(tx, study.row.key, blocks.ROSTER, "cell", len(index))
     cohort = _Cohort(study, index, cell >= 0)
     source = given if isinstance(given, Upload) else _without_results(given.samples)
-    parsed = reading.parse(study, source, query, withdrawn)
+    parsed = reading.parse(study.spec, source, query, withdrawn)
     intake = cohort.take_in(identity.as_the_study_writes(parsed, index, study.row.seed), query)
     rows = inverse(cohort.find(intake.parsed), len(index))
     stored = intake.stored(rows)

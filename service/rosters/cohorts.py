@@ -14,6 +14,7 @@ from service.fields import Counts, warnings_of
 from service.readers.source import Upload
 from service.rosters import identity, known_results, planned, reading, storing
 from service.rosters.amending import Amendment
+from service.rosters.first_wave import FirstWave
 from service.rosters.intake import Intake, take_in
 from service.rosters.schemas import CohortQuery, CohortReceipt, CohortRequest, RosterSample
 from service.rosters.storing import NewRoster
@@ -70,7 +71,7 @@ def put_roster(
         if not (reason := query.amendment if study.row.has_roster else None):
             _require_untested(tx, study)
         withdrawn, is_file = withdrawals.people(tx, study.row), isinstance(given, Upload)
-    parsed = reading.parse(study, given, query, withdrawn)
+    parsed = reading.parse(study.spec, given, query, withdrawn)
     if reason:
         with context.database.read() as tx:
             index = people.Index.read(tx, study.row.key)
@@ -79,23 +80,36 @@ def put_roster(
     intake = take_in(parsed, query.horizon)
     del parsed  # with the censored, it may be a second copy
     spec = _respecified(study, intake, is_file)
-    known = known_results.read(study, intake.parsed, query.undrawn)
+    undrawn = "accept" if query.design else query.undrawn
+    known = known_results.read(study, intake.parsed, undrawn)
     new = (
         NewRoster.of(context, study, intake, bool(reason)) if reason or not query.dry_run else None
     )
-    amendment = Amendment.of(context, study, spec, intake, new, reason) if new and reason else None
+    first = FirstWave.none(len(intake.parsed.ids))
+    if new and reason:
+        with context.database.read() as tx:
+            first = FirstWave.stored(tx, study, new.rows)
+    first = first.stated(query.design, intake)
+    if first.design:
+        engine.require_within_limits(spec, intake.outcome, intake.roster)
+    new = new and new.after(first)
+    amendment = (
+        Amendment.of(context, study, spec, intake, new, first, reason) if new and reason else None
+    )
     receipt = reading.receipt(
         intake,
         spec.labels,
         is_file,
         planned.contradictions(study, intake),
         [
-            *known_results.notices(study, intake.parsed, known),
+            *known_results.notices(study, intake.parsed, known, first.sample.drawn),
+            *first.notices(intake),
             *(amendment.notices if amendment else ()),
         ],
         dry_run=query.dry_run,
         unavailable=int(intake.parsed.unavailable.sum()),
         known_results=len(known),
+        drawn_elsewhere=first.design,
         changes=amendment and amendment.changes,
     )
     if new is None or query.dry_run:
@@ -105,7 +119,7 @@ def put_roster(
         latest, actor = load_open(tx, study_id), context.caller.name
         withdrawals.require_none_since(tx, latest.row.key, len(withdrawn))
         if latest.spec.measure != study.spec.measure:  # `log` may have been turned on meanwhile
-            known_results.read(latest, intake.parsed, query.undrawn)
+            known_results.read(latest, intake.parsed, undrawn)
         spec = _respecified(latest, intake, is_file)
         if amendment:
             latest = amendment.store(tx, latest, spec, actor)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from service.errors import Fault, InvalidInput
 from service.readers.account import Account
 from service.readers.rosters import roster
-from service.readers.rosters.options import COLUMN_OPTIONS, RosterOptions
+from service.readers.rosters.options import COLUMN_OPTIONS, VALUE_OPTIONS, RosterOptions
 from service.readers.tables.header import Header
 from service.readers.tables.table import Table
 from service.rosters.schemas import RosterSample
@@ -19,10 +19,11 @@ def read(
     fixed = [f"\t{name}" for name in ("sample_id", "y", "t", "stratum", "unavailable")]
     results = [f"\tz{place}" for place in range(max(len(confounders), 1))]
     wanted = {option: getattr(options, option) for option in COLUMN_OPTIONS}
-    single = "time_column", "weight_column", "cluster_column"
-    wanted |= {option: [name] for option in single if (name := getattr(options, option))}
-    named = list(dict.fromkeys(name for names in wanted.values() for name in names))
+    wanted |= {option: [name] for option in VALUE_OPTIONS if (name := getattr(options, option))}
     present = {name for each in samples for name in each.covariates or ()}
+    own = {name: f"\t{name}" for name in ("y", "t", "stratum") if name not in present}
+    wanted["drawn_within_column"] = [n for n in options.drawn_within_column if n not in own]
+    named = list(dict.fromkeys(name for names in wanted.values() for name in names))
     for option, names in wanted.items():
         for name in (name for name in names if name not in present):
             raise InvalidInput.at(option, f"No sample has {name!r} among its `covariates`.")
@@ -39,6 +40,7 @@ def read(
         covariate_column=[fixed[3]] if any(each.stratum for each in samples) else [],
         unavailable_column=fixed[4],
         result_column=results,
+        drawn_within_column=[own.get(name, name) for name in options.drawn_within_column],
     )
     header = Header([*fixed, *results, *named])
     rows = (

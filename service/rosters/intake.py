@@ -52,7 +52,9 @@ class Intake:
     def notices(self) -> Iterator[Notice]:
         """Of the roster's numbers and groups. Those that outlast it are the outcome's own."""
         roster, outcome = self.parsed, self.outcome or Outcome()
-        quantities = [each for name, each in roster.quantities.items() if name != "outcome"]
+        quantities = [
+            each for name, each in roster.quantities.items() if name in ("time", "weight")
+        ]
         yield from code_notices([*roster.covariates, *quantities])
         if followed := follow_up_of(self.outcome, self.extras):
             yield from followed.notices(treatment_of(roster.cells) == 1)
@@ -74,7 +76,7 @@ def take_in(roster: ParsedRoster, horizon: float | None) -> Intake:
 
 def _grouped(roster: ParsedRoster, horizon: float | None) -> Intake:
     given, extras = roster.quantities, dict[Extra, Floats]()
-    if not given:
+    if not given.keys() - {"probability", "drawn_within"}:
         return Intake(roster, None, extras)
     outcome = Outcome(weight_column=given["weight"].name if "weight" in given else None)
     if "weight" in given and np.ptp(weights := given["weight"].values) > 0:

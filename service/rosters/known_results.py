@@ -1,6 +1,6 @@
 """Results that come with a roster."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from core.cells import tabulate
 from core.diagnostics.flow import selected
 from core.notices import Notice
+from core.tables import Bools, Floats
 from service.access.roles import Caller
 from service.errors import InvalidInput
 from service.readers.rosters.roster import ParsedRoster
@@ -33,8 +34,9 @@ def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
         raise InvalidInput.at(
             "undrawn",
             Sentence(
-                "The roster holds {known:#known result}. They were not drawn at random, which"
-                " can bias the estimate. {@accept_known}.",
+                "The roster holds {known:#known result}. If they were a random sample, give its"
+                " design as {@drawn_within_column} or {@probability_column}. If not, they can bias"
+                " the estimate. {@accept_known}.",
                 known=len(roster.known),
             ),
         )
@@ -58,11 +60,15 @@ def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
     return reports
 
 
-def notices(study: Study, roster: ParsedRoster, known: list[Report]) -> Iterator[Notice]:
-    tested = tabulate(np.array([each.cell for each in known], np.int64), len(roster.strata))
-    yield from tally.doubts(
-        [], selected(tested, tabulate(roster.cells, len(roster.strata)) - tested)
-    )
+def notices(
+    study: Study, roster: ParsedRoster, known: list[Report], by_design: Bools
+) -> Iterator[Notice]:
+    def table(reports: Iterable[Report]) -> Floats:
+        return tabulate(np.array([each.cell for each in reports], np.int64), len(roster.strata))
+
+    drawn, sizes = set(roster.ids[by_design].tolist()), tabulate(roster.cells, len(roster.strata))
+    undrawn = table(each for each in known if each.sample_id not in drawn)
+    yield from tally.doubts([], selected(undrawn, sizes - table(known)))
     kept = {str(each.sample_id): each.reading.measure for each in known if each.reading}
     yield from limit_notices(kept.values())
     yield from suspect_notices(study.spec.measure, {i: Measured(z) for i, z in kept.items() if z})

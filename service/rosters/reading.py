@@ -18,30 +18,26 @@ from service.errors import InvalidInput
 from service.fields import Counts, Labels, warnings_of
 from service.readers.account import DUPLICATE, STORED, FileRead
 from service.readers.rosters import roster as roster_reader
-from service.readers.rosters.options import RosterOptions
+from service.readers.rosters.options import Ids, RosterOptions
 from service.readers.rosters.roster import ParsedRoster
 from service.readers.source import Upload, opened
 from service.rosters import from_json
 from service.rosters.columns import ColumnRead, column_notices, describe
 from service.rosters.intake import Intake
 from service.rosters.schemas import CohortReceipt, RosterQuery, RosterSample, ValuesRead
-from service.storage.withdrawals import Withdrawn
 from service.studies import findings
 from service.studies.outcome import Outcome, weight_notices
 from service.studies.roster import cohort_fields
-from service.studies.study import Study
+from service.studies.spec import StudySpec
 
 CHECKED_ON_UPLOAD = 30_000
 
 
 def parse(
-    study: Study, given: Upload | list[RosterSample], query: RosterQuery, withdrawn: Withdrawn
+    spec: StudySpec, given: Upload | list[RosterSample], query: RosterQuery, withdrawn: Ids = ()
 ) -> ParsedRoster:
     query.check("file" if isinstance(given, Upload) else "samples")
-    spec, named = (
-        study.spec,
-        query.model_dump(include={each.name for each in fields(RosterOptions)}),
-    )
+    named = query.model_dump(include={each.name for each in fields(RosterOptions)})
     words = [each.vocabulary(bool(spec.measure)) for each in spec.interpreters().values()]
     options = RosterOptions(**named, words=words, withdrawn=withdrawn)
     if not isinstance(given, Upload):

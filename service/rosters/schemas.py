@@ -23,9 +23,10 @@ from service.fields import (
     example,
 )
 from service.readers.account import FileRead
-from service.readers.rosters.options import COLUMN_OPTIONS, OutcomeType
+from service.readers.rosters.options import COLUMN_OPTIONS, VALUE_OPTIONS, OutcomeType
 from service.readers.values import plain
 from service.rosters.columns import ColumnRead
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.outcome import Outcome
 from service.studies.roster_versions import Changes
 from service.wording.voices import Sentence
@@ -33,7 +34,7 @@ from service.wording.voices import Sentence
 Cell = Annotated[float, Field(strict=True, allow_inf_nan=False)] | Flag | str | None
 _Columns = Annotated[list[Name], Field(max_length=limits.MODEL_COLUMNS)]
 _OF_ANY_SOURCE = {"undrawn", "skip_bad_rows", "dry_run", "missing_value", "amendment"}
-_OF_SAMPLES = {*COLUMN_OPTIONS, "time_column", "horizon", "weight_column", "cluster_column"}
+_OF_SAMPLES = {*COLUMN_OPTIONS, *VALUE_OPTIONS, "horizon", "drawn_within_column"}
 _OF_SAMPLES |= {"outcome_type", "competing_value", "censored_value"}
 
 
@@ -48,7 +49,7 @@ class RosterSample:
     stratum: NameOrNumber | None = None
     z: Annotated[
         NameOrNumber | dict[Name, NameOrNumber | None] | None,
-        Field(description="A result already known. Needs `undrawn=accept`."),
+        Field(description="A result already known. Needs its design, or `undrawn=accept`."),
     ] = None
     unavailable: Flag = False
     covariates: Annotated[
@@ -147,15 +148,37 @@ class CohortQuery(RosterQuery):
     result_column: list[Name] = Field(
         [], description="Results already known: a column for each confounder, in their order."
     )
+    drawn_within_column: list[Name] = Field(
+        [],
+        max_length=20,
+        description="The known results are a simple random sample within each combination of "
+        "these columns, which need have no other role.",
+    )
+    probability_column: Name | None = Field(
+        None, description="Instead, each person's known probability of having been tested."
+    )
     unavailable_column: Name | None = Field(None, description="yes marks a sample never to draw.")
     undrawn: Literal["refuse", "skip", "accept"] = Field(
         "refuse",
-        description="What to do with known results. Accepting puts a selection warning on the "
-        "estimate.",
+        description="What to do with known results whose design is not given. Accepting puts a "
+        "selection warning on the estimate.",
     )
     amendment: Reason | None = Field(
         None, description="Why the roster is replaced. It is needed once testing has begun."
     )
+
+    @property
+    def design(self) -> DrawnElsewhere | None:
+        given = self.model_dump(include=set(DrawnElsewhere.model_fields))
+        return DrawnElsewhere(**given) if any(given.values()) else None
+
+    def check(self, source: Literal["file", "samples", "counts"]) -> None:
+        super().check(source)
+        if self.drawn_within_column and self.probability_column:
+            message = Sentence("Give {@drawn_within_column} or {@probability_column}, not both.")
+            raise InvalidInput.at("probability_column", message)
+        if self.design and self.undrawn == "skip":
+            raise InvalidInput.at("undrawn", "This would skip the results whose design is given.")
 
 
 class ValuesRead(BaseModel):
@@ -172,11 +195,12 @@ class CohortReceipt(BaseModel):
     left_out: int = Field(0, description="Rows dropped by `skip_bad_rows`.")
     unavailable: int = 0
     known_results: int = 0
+    drawn_elsewhere: DrawnElsewhere | None = Field(None, description="Their design, if known.")
     values: ValuesRead | None = None
     read: FileRead | None = Field(None, description="How a file was understood.")
     columns: list[ColumnRead] = Field([], description="How covariates and proxies were read.")
     outcome: Outcome | None = Field(
-        None, description="Null for a plain yes or no, with no weights or uneven losses."
+        None, description="Null for a plain yes or no, with no weights, clusters or uneven losses."
     )
     changes: Changes | None = Field(None, description="For an amendment.")
     labels: Labels

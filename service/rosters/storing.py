@@ -1,6 +1,6 @@
 """Putting a roster in place of a study's last. People keep their index, and samples their past."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +12,13 @@ from core.sampling.record import Status
 from core.tables import Bools, Ints
 from service.context import Context
 from service.errors import Conflict
+from service.rosters.first_wave import FirstWave
 from service.rosters.intake import Intake
 from service.storage import analyses, blocks, findings, people, samples, studies, versions
 from service.storage.people import Index
 from service.storage.recounting import recounting
 from service.storage.samples import SampleRow
-from service.studies import engine
+from service.studies import elsewhere, engine
 from service.studies.roster import RosterInfo, StoredRoster, mean_weights
 from service.studies.spec import StudySpec
 from service.studies.study import Study
@@ -40,6 +41,7 @@ class NewRoster:
     ranks: list[bytes]
     stored: StoredRoster
     builds_on: int | None
+    first_wave: blocks.Packed = field(default_factory=dict)
 
     @classmethod
     def of(cls, context: Context, study: Study, intake: Intake, is_amendment: bool) -> Self:
@@ -61,6 +63,14 @@ class NewRoster:
             study.roster.revision if kept else None,
         )
         return cls(index, rows, ids, named, alike, packed, replace(stored, info=info), builds_on)
+
+    def after(self, first: FirstWave) -> Self:
+        """Whoever it no longer lists leaves that wave too, so that an export can hold it whole."""
+        if first.design is None:
+            return self
+        info = self.stored.info.model_copy(update={"drawn_elsewhere": first.design})
+        arrays = elsewhere.packed(first.sample, self.rows)
+        return replace(self, stored=replace(self.stored, info=info), first_wave=arrays)
 
     def require_current(self, tx: Connection, study: Study) -> None:
         if self.builds_on is None:
@@ -97,6 +107,7 @@ class NewRoster:
         with recounting(tx, key, [s.sample_id for s in touched if s.cell != cell[s.person]]):
             arrays = self.stored.arrays | {"cell": blocks.pack("cell", cell)}
             blocks.replace(tx, key, blocks.ROSTER, arrays)
+        blocks.replace(tx, key, elsewhere.OWNER, self.first_wave)
         left = [s.sample_id for s in touched if s.state == Status.ORDERED and not listed[s.person]]
         samples.apply(tx, key, samples.touched(tx, key, left), "cancelled")
         return describe_anew(tx, study, spec, self.stored.info, cell)
@@ -123,6 +134,7 @@ def remove_roster(tx: Connection, study: int, with_ids: bool = True) -> None:
     samples.clear(tx, study)
     versions.clear(tx, study)
     blocks.replace(tx, study, blocks.ROSTER, {})
+    blocks.replace(tx, study, elsewhere.OWNER, {})
     if not analyses.listed(tx, study) and with_ids:
         people.clear(tx, study)
         blocks.replace(tx, study, blocks.PEOPLE, {})

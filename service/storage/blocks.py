@@ -19,7 +19,12 @@ from service.storage.tables import blocks
 BLOCK = 8192
 PEOPLE, ROSTER = "people", "roster"
 # By name: an array's type, and what it holds for someone of whom it knows nothing.
-_KINDS = {"rank": ("<i8", 0), "cell": ("<i2", OUTSIDE), "probability": ("<f8", 0)}
+_KINDS = {
+    "rank": ("<i8", 0),
+    "cell": ("<i2", OUTSIDE),
+    "probability": ("<f8", 0),
+    "drawn": ("<i1", 0),
+}
 _NUMBERS = "<f8", np.nan
 
 Packed = dict[str, list[bytes]]
@@ -38,7 +43,10 @@ def of_version(number: int) -> str:
 
 
 def of_wave(number: int) -> str:
-    """Drawn person by person, it owns each one's probability of being drawn if free."""
+    """Drawn person by person, it owns each one's probability of being drawn if free.
+
+    Wave 0 is a sample drawn elsewhere. It has no pick list, so it also owns who was drawn.
+    """
     return f"wave {number}"
 
 

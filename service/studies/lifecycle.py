@@ -182,6 +182,7 @@ def details(tx: Connection, study: Study) -> dict[str, Any]:
         "levels": study.assay.listed,
         "columns": [dict(each) for each in study.roster.columns],
         "outcome": study.outcome,
+        "drawn_elsewhere": study.roster.drawn_elsewhere,
         "by_person": study.by_person,
         "tests": Spending(spent=totals.spent, at_lab=totals.at_lab, left=totals.left),
     }

@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 from core.advice.targets import Kind as TargetKind
 from core.cohort.columns import Kind, Role
 from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.outcome import Outcome
 from service.studies.spec import Engine
 from service.studies.study import Study
@@ -68,6 +69,8 @@ class PlanSettings(TypedDict, total=False):
     proxies: list[PlannedColumn]
     weight_column: str | None
     cluster_column: str | None
+    drawn_within_column: list[str]
+    probability_column: str | None
 
 
 def settings_of(study: Study) -> dict[str, Any]:
@@ -100,4 +103,5 @@ def settings_of(study: Study) -> dict[str, Any]:
         "proxies": having("proxy"),
         "weight_column": outcome.weight_column,
         "cluster_column": outcome.cluster_column,
+        **dict(study.roster.drawn_elsewhere or DrawnElsewhere()),
     }

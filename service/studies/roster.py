@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from core.cells import OUTSIDE
@@ -13,9 +13,10 @@ from core.cohort.columns import Covariate, Kind, Role
 from core.cohort.roster import Extra, Roster
 from core.tables import Floats, Ints, gather
 from service.analysis.inputs import GuessedStratum
-from service.fields import Counts
+from service.fields import Counts, is_none
 from service.storage import blocks
 from service.storage.people import Index
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.outcome import Outcome
 
 NO_COHORT = {"counts": None, "probabilities": None, "strata": None}
@@ -42,6 +43,7 @@ class RosterInfo(BaseModel):
     outcome: Outcome | None = None
     left_out: int | None = None
     repeated: int | None = None
+    drawn_elsewhere: DrawnElsewhere | None = Field(None, exclude_if=is_none)
     weights: list[float] | None = None
     revision: int = 0
 

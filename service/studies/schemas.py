@@ -32,6 +32,7 @@ from service.fields import (
     example,
 )
 from service.studies.calls import CallMaps
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.measure import Measure, MeasureChanges
 from service.studies.outcome import Outcome
 from service.studies.spec import ColumnNames, ConfounderModel, Engine, StudyEpsilon, StudySpec
@@ -127,6 +128,7 @@ class StudyDetails(BaseModel):
     outcome: Outcome | None = Field(None, description="Null for a plain yes or no, unweighted.")
     outcome_prevalence: float | None = None
     columns: list[Column] = Field([], description="The roster's covariates and proxies.")
+    drawn_elsewhere: DrawnElsewhere | None = Field(None, description="If the roster gave a design.")
     labels: Labels
     calls: CallMaps
 

@@ -52,7 +52,10 @@ class Study:
     @property
     def needs_people(self) -> bool:
         """Whether counts could not answer its question, however its people were drawn."""
-        return bool(self.spec.needs_people or self.roster.columns or self.roster.extras)
+        roster = self.roster
+        return bool(
+            self.spec.needs_people or roster.columns or roster.extras or roster.drawn_elsewhere
+        )
 
     @property
     def by_person(self) -> bool:

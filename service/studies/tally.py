@@ -44,6 +44,7 @@ class Totals:
     losses: list[Notice] = field(default_factory=list)  # doubts about who is in the cohort
     undrawn: int = 0
     selected: int = 0  # of them, those beside whom someone was not tested
+    elsewhere: int = 0  # of them, those drawn by a known design; it takes the people to tell
     withdrawn: int = 0
     withdrawn_outside: int = 0  # of them, those who were not in the cohort
     repeats: Floats = field(default_factory=lambda: np.zeros((1, 1, 1)))  # of `tests.revealed`
@@ -195,6 +196,7 @@ def flow(roster: RosterInfo, cohort: Cohort, totals: Totals) -> Flow:
         repeated=roster.repeated,
         unavailable=int(totals.unavailable.sum()),
         ordered=int(totals.ordered.sum()),
+        drawn_elsewhere=totals.elsewhere,
     )
 
 

@@ -30,6 +30,7 @@ from service.spool import AsArray
 from service.storage.ledger import Kind
 from service.storage.sample_events import Kind as EventKind
 from service.storage.waves import WavePolicy
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.outcome import Outcome
 from service.studies.plan_settings import PlanSettings
 from service.studies.roster_versions import Changes
@@ -113,6 +114,13 @@ class ExportedWave(Request):
     group_chances: Chances | None = Field(
         None, description="Otherwise that chance in each group, stratum by stratum."
     )
+
+
+class ExportedElsewhere(DrawnElsewhere):
+    """A sample drawn elsewhere. Its lists go with the roster's ids, as a column's values do."""
+
+    chances: Chances
+    drawn: Annotated[list[Binary], AsArray(int)]
 
 
 class ExportedSampleEvent(Request):
@@ -243,8 +251,8 @@ class StudyExport(Request):
     )
 
     format_version: Literal[1, 2] = Field(
-        description="2 only if the study has roster versions, further analyses, withdrawals "
-        "or learned scores."
+        description="2 only if the study has roster versions, further analyses, withdrawals, "
+        "learned scores or a sample drawn elsewhere."
     )
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9-]{0,63}$")
     created_at: Timestamp
@@ -263,6 +271,7 @@ class StudyExport(Request):
     scores: Scores = Field({}, description="Those of the learned adjustment, likewise.")
     left_out: Number | None = Field(None, description="The roster's rows not in the cohort.")
     repeated: Number | None = Field(None, description="Those that only repeat one that is.")
+    drawn_elsewhere: ExportedElsewhere | None = None
     waves: list[ExportedWave]
     sample_events: list[ExportedSampleEvent] = Field(
         [], description="Oldest first. Without them, they are worked out from the rest."

@@ -27,7 +27,7 @@ from service.storage import (
 from service.storage import people as stored_people
 from service.storage.ledger import Entry, Reading
 from service.storage.people import Index
-from service.studies import findings
+from service.studies import elsewhere, findings
 from service.studies.roster import StoredRoster
 from service.studies.roster_versions import at_wave
 from service.studies.study import Study, load
@@ -81,6 +81,10 @@ def _document(tx: Connection, study: Study) -> dict[str, Any]:
         later["analyses"] = exported_analyses.write(tx, key, index, further.values())
     if withdrawn := withdrawals.listed(tx, key):
         later["withdrawals"] = withdrawn
+    if design := study.roster.drawn_elsewhere:
+        first = elsewhere.unpacked(blocks.read(tx, key, elsewhere.OWNER), len(index)).of(listed)
+        lists = {"chances": first.probability, "drawn": first.drawn.astype(np.int64)}
+        later["drawn_elsewhere"] = dict(design) | lists
     # Otherwise they were only asked about, and an import learns the same ones again.
     if later or study.spec.adjustment == "learned":
         later |= people.write_scores(stored, len(index), listed)

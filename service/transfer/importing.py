@@ -35,7 +35,11 @@ from service.transfer.values import require
 def restore(context: Context, document: StudyExport) -> NewStudy:
     if document.format_version == 1:
         later = document.versions or document.analyses or document.withdrawals or document.scores
-        require(not later, "format_version", "it has parts that need format 2")
+        require(
+            not (later or document.drawn_elsewhere),
+            "format_version",
+            "it has parts that need format 2",
+        )
     spec = document.study.checked().stored()
     if (
         document.default_epsilon

@@ -17,6 +17,7 @@ from migrations import frames
 from service.storage import blocks, people, samples
 from service.storage.people import Index
 from service.studies import engine
+from service.studies.elsewhere import DrawnElsewhere
 from service.studies.outcome import Outcome
 from service.studies.roster import StoredRoster, mean_weights
 from service.studies.study import Study
@@ -82,14 +83,18 @@ class ImportedPeople:
         extras = read_extras(document.extras, document.outcome, len(cell))
         roster = Roster(cell, study.names.strata, read_columns(document.columns, len(cell)), extras)
         by_person = document.by_person or any(each.chances is not None for each in document.waves)
+        first = document.drawn_elsewhere
         if not self.runs:
             wanted = study.spec.needs_people and study.spec.has_cohort
-            needed = wanted or document.by_person or document.columns or extras
+            needed = wanted or document.by_person or document.columns or extras or first
             require(not needed, "roster", "a study with covariates or a measure has one")
             return None
-        if by_person or engine.is_asked_for(study.spec, roster):
+        if by_person or first or engine.is_asked_for(study.spec, roster):
             engine.require_within_limits(study.spec, document.outcome, roster)
         facts = {name: getattr(document, name) for name in ("outcome", "left_out", "repeated")}
+        facts["drawn_elsewhere"] = first and first.model_dump(
+            include={*DrawnElsewhere.model_fields}
+        )
         stored = StoredRoster.of(roster, self.listed_rows, **facts)
         stored.arrays["cell"] = blocks.pack("cell", self.cell[self.rows])
         stored.arrays.update(read_scores(document.scores, self.listed_rows, len(cell)))

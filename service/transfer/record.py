@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 from sqlalchemy import Connection
 
+from core.sampling.elsewhere import Elsewhere
 from core.sampling.record import Record, Status, Wave
 from core.tables import Ints, gather
 from migrations import old_exports
 from service.spool import Spool, Spooled
 from service.storage import blocks, people, sample_events
 from service.storage.sample_events import SampleEvent
-from service.studies import timeline
+from service.studies import elsewhere, timeline
 from service.studies.study import Study
 from service.transfer.contents import Contents
 from service.transfer.document import StudyExport
@@ -29,8 +30,10 @@ class SampleRecord:
     events: list[SampleEvent] = field(default_factory=list)
     by_cell: dict[int, list[float]] = field(default_factory=dict)
     by_person: dict[int, list[Spooled]] = field(default_factory=dict)
+    first_wave: blocks.Packed = field(default_factory=dict)
 
     def store(self, tx: Connection, study: int) -> None:
+        blocks.replace(tx, study, elsewhere.OWNER, self.first_wave)
         sample_events.append(tx, study, self.events)
         for number, spooled in self.by_person.items():
             parts = (np.asarray(each).tobytes() for each in spooled)
@@ -63,7 +66,7 @@ def read(
         # Only a study analysed from counts is exported without chances.
         if not (document.columns or document.extras or study.spec.needs_people):
             shares = worked_out
-    spool, found = Spool(), SampleRecord(events)
+    spool, found = Spool(), SampleRecord(events, first_wave=_first_wave(document, everyone))
     for index, wave in enumerate(document.waves):
         frame = history.superseded(wave.number)
         if wave.chances is None:
@@ -78,6 +81,16 @@ def read(
             found.by_person[wave.number] = list(map(spool.keep, parts))
         require(fits, f"waves[{index}]", "its chances do not match the roster")
     return found
+
+
+def _first_wave(document: StudyExport, everyone: ImportedPeople) -> blocks.Packed:
+    if (given := document.drawn_elsewhere) is None:
+        return {}
+    first = Elsewhere(np.asarray(given.drawn) == 1, np.asarray(given.chances))
+    fits = len(first.drawn) == len(first.probability) == (everyone.cell >= 0).sum()
+    sound = fits and first.probability[first.drawn].all()
+    require(sound, "drawn_elsewhere", "its chances do not match the roster")
+    return elsewhere.packed(first, everyone.listed_rows)
 
 
 def _check(events: list[SampleEvent], contents: Contents) -> None:

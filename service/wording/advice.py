@@ -2,7 +2,11 @@
 
 _EASIER = "or settle for {@any_cohort_target}, which any cohort can reach"
 _UNLIKELY = "Even with everyone tested, the chance of reaching {target} is {with_everyone:.0%}."
-_JOINED = "{people:#person has|people have} joined the cohort, with no chance of a result yet."
+_JOINED = "{people:#person|people} of the cohort had no chance of a result so far."
+_ALONE = (
+    "Results that no wave drew now stand for their whole group. Once it has {least} drawn results "
+    "they count for themselves alone, so "
+)
 _WAIT = "Wait for the {at_lab:#test} at the lab, and look again."
 
 ADVICE: dict[str, str | tuple[str, str]] = {
@@ -41,6 +45,13 @@ ADVICE: dict[str, str | tuple[str, str]] = {
     "advice.newcomers_at_lab": f"{_JOINED} {_WAIT}",
     "advice.newcomers_short": _JOINED + " To draw from them, raise the budget to {total:,}.",
     "advice.no_figure": "What the study aims at has no figure yet. {why} {then}",
+    "advice.widening": "{first} {why} If those results were a random sample, amend the roster to "
+    "give its design, as {@drawn_within_column} or {@probability_column}. They then keep their "
+    "weight.",
+    "undrawn.may_widen": _ALONE + "the interval may widen at first.",
+    "undrawn.widens": _ALONE + "the interval will widen at first: to about {most:.1f} times its "
+    "width after the smallest wave{wave:if , and {times:.1f} times after this one}."
+    "{regained:if  It takes about {regained:#test} to be as narrow as now.}",
     "advice.further_analysis": "This analysis is further to the study's own question, which alone "
     "decides the waves and when to stop.",
     "plan.budget": "A budget of {needed:#test} gives a chance of {assurance:.0%} of reaching "

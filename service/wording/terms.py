@@ -57,6 +57,8 @@ LABELS = {
     "outcome_type": "The outcome is",
     "horizon": "Horizon",
     "missing_value": "Further codes for a missing value",
+    "drawn_within_column": "At random within",
+    "probability_column": "With the probabilities in",
     "sheet": "Sheet",
     "encoding": "Encoding",
     "row_names": "Rows with a cell more than the header",

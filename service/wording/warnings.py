@@ -25,6 +25,16 @@ _FEW_FOLLOWED = (
 _UNEVEN = "{arm:if Among the {arm}, rows}{arm:unless Rows} were left out unevenly: "
 _FILL_IN = ". Unless that is chance, " + _BIASED + " Fill in what those rows lack."
 _NO_EVENTS = "Nobody is in {groups}, so a risk is 0 or 1. "
+_BEYOND_THE_DESIGN = (
+    ", far beyond what the stated design allows. If the choice of people followed that, "
+    + _BIASED
+    + " Amend the roster, with every column that they were chosen by as a {@drawn_within_column}."
+)
+_NO_DESIGN_WEIGHT = (
+    "A {@weight_column} says how the whole cohort was sampled, so with such weights "
+    + _BIASED
+    + " Leave it out, and give the design as {@drawn_within_column} or {@probability_column}."
+)
 ONLY_CARRIERS = (
     "Storing only the carriers would bias the estimate. If a sample without a line has no "
     "variant, {@pass_unlisted}"
@@ -106,6 +116,15 @@ OF_ESTIMATES: Catalogue = {
     "not_yet_sampled": "{people:#person|people} joined the cohort after testing began, and no "
     "result has come from a wave that could draw them. For them the estimate rests on other "
     "people's results.",
+    "not_yet_sampled.elsewhere": "{people:#person has|people have} had no chance of a result: the "
+    "sample drawn elsewhere took none like them, and nor has a wave. For them the estimate rests "
+    "on other people's results.",
+    "design_contradicted": "The tested differ in {columns:r}" + _BEYOND_THE_DESIGN,
+    "design_contradicted.strata": "The tested differ in their strata" + _BEYOND_THE_DESIGN,
+    "design_contradicted.role": "The tested differ in the {role}" + _BEYOND_THE_DESIGN,
+    "design_weight": "Column {column!r} looks like the weight by which the tested stand for the "
+    "cohort. " + _NO_DESIGN_WEIGHT,
+    "design_weight.untested": "Only the tested have a weight in {column!r}. " + _NO_DESIGN_WEIGHT,
     "poorly_suited": "The tests were chosen for another question, and suit this one badly. With "
     "the same {tests:#test} aimed at it, the interval would be about {narrower:.0%} narrower.",
     "poorly_suited.few_results": "The tests were chosen for another question, and leave this one "
@@ -149,7 +168,9 @@ OF_ESTIMATES: Catalogue = {
     "repeated_counts": "The same counts were sent more than once, and no wave ordered the "
     "{results:#result} in the copies. " + _TWICE,
     "selection": "The service did not draw {undrawn:,} of the tested samples. If whatever led to "
-    "their being tested is related to the confounder, " + _BIASED,
+    "their being tested is related to the confounder, "
+    + _BIASED
+    + " If they were a random sample, a roster can give its design.",
     "few_people_carry": "{people} people account for {share:.0%} of the estimate's variance, so "
     "one wrong result or value could move it far. Check for outliers, and test more.",
     "few_people_carry.ate": "{people} people account for {share:.0%} of the variance of the "
@@ -366,6 +387,9 @@ OF_INPUT: Catalogue = {
     "{@weight_column} again.",
     "roles_changed.cluster": "The clusters in {column!r} are dropped, so people count as "
     "independent. To keep them, give {@cluster_column} again.",
+    "design_kept": "{people:#person keeps|people keep} the probability of a test that was recorded "
+    "with the design, though this roster's strata would give another. That is right if the strata "
+    "have changed since the draw. To replace them, give a {@probability_column}.",
     "stale_analysis.amendment": "Further analyses keep their own treatment and outcome, which this "
     "does not correct: {names:r}. Send them again if they need it.",
     "missing_values": "Values are missing: {gaps}. Those people stay in the cohort, with an "

@@ -138,8 +138,8 @@ def test_with_everyone_tested_nothing_is_imputed(api):
     known = {"outcome_column": "y", "result_column": "z", "undrawn": "accept"}
     rows = ROWS.assign(z=[f"<{v}" if v < 35 else v for v in ROWS.ferritin])
     study = study_of(api, rows, known, measure={"name": "ferritin"}, epsilon=0.01)
-    keys = "-waves rule_unmet aim_ate logistic g_computation detection_limit checked wald e_value"
-    assert_says(report(api, study.id), f"{ALWAYS} {keys}")
+    keys = "-waves aim_ate logistic g_computation detection_limit checked wald e_value"
+    assert_says(report(api, study.id), f"{ALWAYS} {keys} -rule no_waves")
 
 
 @pytest.mark.slow

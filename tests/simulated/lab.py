@@ -9,6 +9,7 @@ from core.design import Design
 from core.inference.analysis import Analysis
 from core.inference.question import Question
 from core.policies import allocate
+from core.sampling.elsewhere import Elsewhere
 from core.sampling.record import Event, Kind, Record, State, Wave
 from core.sampling.sample import Sample
 from core.steering import waves
@@ -30,11 +31,17 @@ class Lab:
         self.state, self.failed = State(len(people)), np.zeros(len(people), dtype=bool)
         self.waves: list[Wave] = []
         self.events: list[Event] = []
+        self.elsewhere: Elsewhere | None = None
         self._latest: tuple[tuple[int, int], Analysis] | None = None
 
     @property
     def free(self) -> Bools:
         return self.state.free
+
+    def take_on(self, elsewhere: Elsewhere) -> None:
+        """A sample drawn elsewhere, with its results."""
+        self.elsewhere = elsewhere
+        self.report(elsewhere.drawn)
 
     def test(self, size: int) -> Analysis:
         """Order a wave by the study's policy, and report it."""
@@ -93,7 +100,9 @@ class Lab:
             return before[1]
         cohort, who = self.cohort, np.flatnonzero(self.state.answered & ~self.failed)
         record = Record(len(self.rank), [*self.waves], [*self.events])
-        sample = Sample.of(cohort.people, record, who, cohort.z[..., who], self.state.wave[who] > 0)
+        record = record.preceded_by(self.elsewhere) if self.elsewhere else record
+        drawn = record.now().wave[who] > 0
+        sample = Sample.of(cohort.people, record, who, cohort.z[..., who], drawn)
         # A question keeps its models without Z from wave to wave.
         same = before and before[1].design is self.design
         question = (

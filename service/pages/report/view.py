@@ -60,7 +60,7 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
         estimate,
         plan,
         kept,
-        totals.undrawn,
+        totals.undrawn - (estimate.flow.drawn_elsewhere if estimate.flow else 0),
         followed,
         len(further),
         bool(described.equilibrium),

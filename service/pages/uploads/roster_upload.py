@@ -47,6 +47,7 @@ def review(
     put = put or partial(cohorts.put_roster, context, kept.study.row.id, kept.upload)
     names: list[str] = []
     view: dict[str, Any] = {"names": names, "rows": [], "roles": ROLES, "receipt": None}
+    view["has_results"] = False
     with context.database.read() as tx:
         view["amending"] = replacing and cohorts.testing_has_begun(tx, kept.study)
 
@@ -63,9 +64,12 @@ def review(
         view["rows"] = first.rows[:ROWS_SHOWN]
         # What was chosen under another header, as on another sheet, does not carry over.
         if form["header"] != (header := _header_mark(first)):
+            chosen = ("within-", "probability_column")
+            form.typed = {n: text for n, text in form.typed.items() if not n.startswith(chosen)}
             form.typed |= {"header": header, **(guessed := _guessed(first))}
             if put_elsewhere or sorted(guessed.values()) != sorted(_NEEDED):
                 return view  # there is something to choose before a preview
+        view["has_results"] = any(form[f"role-{at}"] == "result" for at in range(len(names)))
         query = _query(form, names).model_copy(update={"dry_run": not store})
         if view["amending"] and not query.amendment:
             if not form.sent:
@@ -135,6 +139,10 @@ def _query(form: Form, names: list[str]) -> CohortQuery:
     )
     options |= {f"{name}_value": form.several(f"{name}_value") for name in _VALUES}
     options["keep_where"] = form.several("keep_where")
+    if chosen["result"]:
+        named = {str(at): " ".join(name.split()) for at, name in enumerate(names)}
+        options["drawn_within_column"] = [n for at, n in named.items() if form[f"within-{at}"]]
+        options["probability_column"] = named.get(form["probability_column"])
     if chosen["time"] and not form["outcome_type"]:
         options["outcome_type"] = "survival"
     elif form["outcome_type"] == "weighted":

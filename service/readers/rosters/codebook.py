@@ -125,7 +125,10 @@ class _Labelled:
         if self._is(options.unavailable_column):
             return gone | self._as_coded(known, "", ())
         is_quantity = is_outcome or self._is(
-            options.time_column, options.weight_column, *options.spline_column
+            options.time_column,
+            options.weight_column,
+            options.probability_column,
+            *options.spline_column,
         )
         if not (is_quantity or self.variable.is_partly_labelled):
             return gone | known

@@ -10,13 +10,14 @@ from service.readers.rosters.options import (
     COLUMN_OPTIONS,
     OUTCOME_COLUMNS,
     TREATMENT_COLUMNS,
+    VALUE_OPTIONS,
     RosterOptions,
 )
 from service.readers.tables.header import ID_COLUMNS, ROW_NUMBERS, Header, column_key
 from service.readers.values import UNKNOWN, plain
 from service.wording.voices import Sentence
 
-Quantity = Literal["outcome", "time", "weight", "cluster"]
+Quantity = Literal["outcome", "time", "weight", "cluster", "probability", "drawn_within"]
 
 _NO_ROLE = Sentence(
     ("must also be named as an adjust_column or a proxy_column", "must be a covariate or a proxy")
@@ -26,6 +27,7 @@ _CURES: dict[Quantity, str] = {
     "outcome": "A continuous outcome is a plain number",
     "time": "Give how long each person was followed, not a date",
     "weight": "A weight is a plain number",
+    "probability": "A probability is a plain number from 0 to 1",
 }
 
 
@@ -51,9 +53,9 @@ def lacking(options: RosterOptions, header: Header) -> list[str]:
         "outcome_column": header.has(options.outcome_column, OUTCOME_COLUMNS),
         "treatment_column": header.has(options.treatment_column, TREATMENT_COLUMNS),
     }
-    for option in ("covariate_column", *COLUMN_OPTIONS, "result_column"):
+    for option in ("covariate_column", *COLUMN_OPTIONS, "result_column", "drawn_within_column"):
         found[option] = all(map(header.has, getattr(options, option)))
-    for option in ("time_column", "weight_column", "cluster_column", "unavailable_column"):
+    for option in (*VALUE_OPTIONS, "unavailable_column"):
         found[option] = not getattr(options, option) or header.has(getattr(options, option))
     return [option for option, there in found.items() if not there]
 
@@ -66,6 +68,7 @@ def quantities(
         "outcome": None,
         "time": header.find(options.time_column),
         "weight": header.find(options.weight_column),
+        "probability": header.find(options.probability_column),
     }
     if options.outcome_type == "continuous":
         places["outcome"] = header.index(options.outcome_column, OUTCOME_COLUMNS)
@@ -77,6 +80,14 @@ def quantities(
     if (at := header.find(options.cluster_column)) is not None:
         found["cluster"] = at, _labels(options, header, at)
     return found
+
+
+def drawn_within(options: RosterOptions, header: Header) -> list[tuple[int, LabelColumn]]:
+    places = [header.index(name) for name in options.drawn_within_column]
+    for at in {*places} & {*map(header.index, options.result_column)}:
+        message = f"Column {header.names[at]!r} is a result, which was not known at the draw."
+        raise InvalidInput.at("drawn_within_column", message)
+    return [(at, _labels(options, header, at)) for at in places]
 
 
 def _labels(options: RosterOptions, header: Header, at: int) -> LabelColumn:

@@ -31,3 +31,10 @@ class LabelColumn:
         if (key := plain(label)) in self._missing:
             return np.nan
         return float(int.from_bytes(blake2b(key.encode(errors="replace"), digest_size=6).digest()))
+
+
+def combined(columns: Sequence[Covariate]) -> Covariate:
+    """Numbered from 0. A missing value is one more label."""
+    labels = np.nan_to_num([each.values for each in columns], nan=-1)
+    codes = np.unique(labels, axis=1, return_inverse=True)[1]
+    return Covariate("", "adjust", "category", codes.ravel().astype(np.float64))

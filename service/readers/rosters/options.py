@@ -11,6 +11,7 @@ OUTCOME_COLUMNS = ("outcome", "y")
 TREATMENT_COLUMNS = ("treatment", "t", "treated", "exposure")
 COLUMN_OPTIONS = "adjust_column", "proxy_column", "category_column", "spline_column"
 
+VALUE_OPTIONS = "time_column", "weight_column", "cluster_column", "probability_column"
 OutcomeType = Literal["binary", "continuous", "survival"]
 
 
@@ -40,6 +41,8 @@ class RosterOptions(TableOptions):
     spline_column: Sequence[str] = ()
     missing_value: Sequence[str] = ()
     result_column: Sequence[str] = ()
+    drawn_within_column: Sequence[str] = ()
+    probability_column: str | None = None
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
     flags: Sequence[str] = ()  # of outcome and treatment, those for which a blank is 0

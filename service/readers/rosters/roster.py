@@ -17,6 +17,7 @@ from core.tables import Ints
 from service.errors import Fault, InvalidInput
 from service.readers import archive
 from service.readers.account import WITHDRAWN, Account
+from service.readers.rosters import labels
 from service.readers.rosters.censoring import require_event_named, reversal_notices
 from service.readers.rosters.columns import Quantity, lacking, wants_row_numbers
 from service.readers.rosters.datasets import open_roster
@@ -31,6 +32,9 @@ from service.readers.tables.table import Table
 from service.wording.voices import Sentence
 
 _IMPOSSIBLE = {"time": "A time cannot be negative.", "weight": "A weight must be above 0."}
+_NO_PROBABILITY = (
+    "Everyone needs a probability from 0 to 1, tested or not. A weight is its inverse."
+)
 _NO_VALUE = {
     "cluster": Sentence(
         "The cluster is missing. Give someone who is in none a value of their own. {cure}",
@@ -174,12 +178,14 @@ def _finish(rows: RosterRows) -> ParsedRoster:
     unavailable = np.zeros(len(ids), dtype=np.bool_)
     unavailable[np.array(rows.unavailable)] = True
     if not len(ids):
-        rows.covariates, rows.quantities = [], {}
+        rows.covariates, rows.quantities, rows.drawn_within = [], {}, []
     covariates = [each.finish(rows.numbers, rows.file_marks) for _, each in rows.covariates]
     quantities = {
         name: each.finish(rows.numbers, rows.file_marks)
         for name, (_, each) in rows.quantities.items()
     }
+    if within := [each.finish(rows.numbers, rows.file_marks) for _, each in rows.drawn_within]:
+        quantities["drawn_within"] = labels.combined(within)
     facts = [
         cells * 4 + 2 * competing + unavailable,
         *(c.values for c in (*covariates, *quantities.values())),
@@ -226,6 +232,16 @@ def _finish(rows: RosterRows) -> ParsedRoster:
 
 def _usable(rows: RosterRows, name: Quantity, column: Covariate) -> NDArray[np.bool_]:
     values, missing = column.values, np.isnan(column.values)
+    if name == "probability":  # to leave out the rows that lack one would leave only the tested
+        for index in np.flatnonzero(missing | (values < 0) | (values > 1)).tolist():
+            rows.fatal.add(_NO_PROBABILITY, rows.numbers[index], column.name)
+        return ~missing
+    unweighted = np.flatnonzero(missing | (values == 0)).tolist() if name == "weight" else []
+    of_the_untested = (
+        len({*unweighted, *rows.known}) == len(unweighted) + len(rows.known) == len(values)
+    )
+    if rows.known and unweighted and of_the_untested and not rows.options.skip_bad_rows:
+        raise InvalidInput.at("weight_column", Notice("design_weight.untested", column=column.name))
     for index in np.flatnonzero(missing).tolist():
         rows.incomplete.add(_NO_VALUE.get(name, NO_VALUE), rows.numbers[index], column.name)
     wrong = {"time": values < 0, "weight": values <= 0}.get(name, missing & False)

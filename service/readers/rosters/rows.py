@@ -17,7 +17,7 @@ from service import limits
 from service.errors import Fault, InvalidInput, TooLarge
 from service.readers.account import EMPTY, REPEATED_HEADER, WITHDRAWN, Account
 from service.readers.numbers import marks_in
-from service.readers.rosters.columns import coded_missing, covariates, quantities
+from service.readers.rosters.columns import coded_missing, covariates, drawn_within, quantities
 from service.readers.rosters.layout import further_header_rows
 from service.readers.rosters.options import OUTCOME_COLUMNS, TREATMENT_COLUMNS, RosterOptions
 from service.readers.rosters.roles import COMPETING, Coding, Stratifier
@@ -93,7 +93,9 @@ class RosterRows:
         self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
         self._header_rows = further_header_rows(table, self.sample)
         self.covariates = covariates(options, header, {self.sample, *self.columns[:2]})
-        self.whole = [*self.covariates, *self.quantities.values()]  # read a column at a time
+        self.drawn_within = drawn_within(options, header)
+        # These are read a column at a time.
+        self.whole = [*self.covariates, *self.quantities.values(), *self.drawn_within]
         typed = (self.whole or options.result_column) and table.format in FORMATS.values()
         self.file_marks = marks_in(table.first) if typed else frozenset()
         usual = [
@@ -142,6 +144,7 @@ class RosterRows:
         used |= {"stratum": self.columns[2:], "result": [*chain(*self.results)]}
         for role in ("adjust", "proxy"):
             used[role] = [at for at, column in self.covariates if column.role == role]
+        used["drawn_within"] = [at for at, _ in self.drawn_within]
         used["keep_where"] = list(self.filter.wanted)
         return used | {"unavailable": [at for at in [self.unavailable_column] if at is not None]}
 

@@ -55,7 +55,9 @@ def plan(now: Snapshot, predict: bool) -> Deferred[Plan]:
         shown = present_plan(analysis.design, made, question.labels, by_person=True)
         return shown.model_copy(update={"levels": list(now.study.assay.listed)})
 
-    return stored(now, f"plan {predict}", Plan, lambda: ask(now, EstimateQuery()), work)
+    return stored(
+        now, f"plan {predict} {now.totals.left}", Plan, lambda: ask(now, EstimateQuery()), work
+    )
 
 
 def estimate(
@@ -120,7 +122,8 @@ def affordable(study: Study) -> int:
 
 def choose(now: Snapshot, size: int) -> Deferred[Choice]:
     study, adaptive = now.study, now.study.spec.policy == "adaptive"
-    if study.row.archived or not (adaptive or versions.last_number(now.tx, study.row.key) > 1):
+    may_owe = study.roster.drawn_elsewhere or versions.last_number(now.tx, study.row.key) > 1
+    if study.row.archived or not (adaptive or may_owe):
         return Choice
     question = ask(now, EstimateQuery())
 

@@ -20,6 +20,7 @@ from core.inference.analysis import Analysis
 from core.inference.question import Question
 from core.learning import scores
 from core.notices import Difference, Notice
+from core.sampling.elsewhere import is_design_weight
 from core.steering import suitability
 from core.steering.prospects import Prospects
 from core.tables import Floats, Ints
@@ -144,7 +145,9 @@ class OwnQuestion:
         return found, progress
 
     def totals(self, analysis: Analysis) -> Totals:
-        return self.records.now.totals
+        return replace(
+            self.records.now.totals, elsewhere=int(analysis.sample.tested_elsewhere.sum())
+        )
 
     @property
     def _places(self) -> Ints | None:
@@ -158,8 +161,9 @@ class OwnQuestion:
         found = self._losses(analysis)
         found += self._inherited({"uneven_withdrawal"})
         found += draw.notices(analysis.people, analysis.sample) if self.records.superseded else ()
-        undrawn = by_cell(state.answered & (state.wave == 0))
-        return tally.doubts(found, selected(undrawn, by_cell(~state.answered)))
+        return tally.doubts(
+            found, selected(by_cell(analysis.sample.undrawn), by_cell(~state.answered))
+        )
 
     def _inherited(self, codes: set[str]) -> Iterator[Notice]:
         """Unlike the counts, the probabilities tell whether the draw decided who left."""
@@ -169,10 +173,15 @@ class OwnQuestion:
                 yield each
 
     def _losses(self, analysis: Analysis) -> list[Notice]:
-        sizes = analysis.design.cohort.sizes
-        return list(
-            tally.loss_doubts(self.stored.info, sizes, _unavailable(analysis), analysis.tests)
-        )
+        info, sample, sizes = self.stored.info, analysis.sample, analysis.design.cohort.sizes
+        found = list(tally.loss_doubts(info, sizes, _unavailable(analysis), analysis.tests))
+        if sample.elsewhere:
+            found += draw.of_design(analysis.people, sample.elsewhere)
+        if info.outcome and "weight" in info.extras:
+            weight = self.stored.values("weight", len(self.records.index))[self.members]
+            if is_design_weight(weight, sample.undrawn | sample.tested_elsewhere):
+                found.append(Notice("design_weight", column=info.outcome.weight_column))
+        return found
 
 
 class FurtherQuestion(OwnQuestion):
@@ -212,7 +221,10 @@ class FurtherQuestion(OwnQuestion):
             proxy=None,
         )
         about = self.stored.info.outcome, self.study.spec.hazards
-        return Modelled.of(roster, *about, design.cohort), design
+        first = self.records.drawn_elsewhere
+        return Modelled.of(
+            roster, *about, design.cohort, None, first and first.of(self._places)
+        ), design
 
     def roster(self) -> Roster:
         """People keep their clusters, and the weight that undoes sampling by the outcome."""
@@ -234,10 +246,11 @@ class FurtherQuestion(OwnQuestion):
     def totals(self, analysis: Analysis) -> Totals:
         """The tests in its own groups. What is spent and left is the study's."""
         state = analysis.sample.state
+        ordered = state.held & (state.answered | ~state.unavailable)
         return replace(
-            self.records.now.totals,
+            super().totals(analysis),
             tests=analysis.tests,
-            ordered=analysis.people.by_cell(state.held & (state.answered | ~state.unavailable)),
+            ordered=analysis.people.by_cell(ordered & ~analysis.sample.tested_elsewhere),
             unavailable=_unavailable(analysis),
         )
 
@@ -274,7 +287,8 @@ class FurtherQuestion(OwnQuestion):
         found += self._inherited(_OF_THE_SAMPLE - {each.code for each in found})
         found += draw.notices(analysis.people, analysis.sample)
         found += self._stale("treatment", treatment_of)
-        return [*suitability.doubts(analysis), *tally.doubts(found, totals.selected)]
+        undrawn = min(totals.selected, int(analysis.sample.undrawn.sum()))
+        return [*suitability.doubts(analysis), *tally.doubts(found, undrawn)]
 
 
 def _unavailable(analysis: Analysis) -> Floats:

@@ -15,6 +15,7 @@ from core.cohort.people import People, assemble
 from core.cohort.roster import Roster
 from core.design import Hazards
 from core.notices import Notice
+from core.sampling.elsewhere import Elsewhere
 from core.sampling.record import Record, Wave
 from core.sampling.sample import Sample
 from core.tables import Cohort, Floats, Ints, inverse
@@ -22,7 +23,7 @@ from core.variables.protocol import TestedVariable
 from service.storage import blocks, ledger, sample_events, samples, versions, waves
 from service.storage.people import Index
 from service.storage.tables import FAILED
-from service.studies import roster_versions, timeline
+from service.studies import elsewhere, roster_versions, timeline
 from service.studies.analysts.common import Snapshot
 from service.studies.outcome import Outcome, weight_notices
 from service.studies.roster import StoredRoster
@@ -42,6 +43,7 @@ class Modelled(NamedTuple):
         hazards: Hazards,
         cohort: Cohort,
         entry: Ints | None = None,
+        first: Elsewhere | None = None,
     ) -> Self:
         cell, extras, kind = roster.cell.astype(np.int64), roster.extras, about or Outcome()
         columns, doubts = model_columns(roster.covariates, cell), list[Notice]()
@@ -52,7 +54,17 @@ class Modelled(NamedTuple):
         weights = roster.weight, extras.get("censoring")
         del roster  # its covariates are as large as the columns
         return cls(
-            assemble(cell, columns, outcome, cohort, *weights, entry, extras.get("cluster")), doubts
+            assemble(
+                cell,
+                columns,
+                outcome,
+                cohort,
+                *weights,
+                entry,
+                extras.get("cluster"),
+                first.predictors() if first else (),
+            ),
+            doubts,
         )
 
 
@@ -72,6 +84,7 @@ class Records:
     by_person: dict[int, blocks.Packed]
     versions: list[versions.Version]
     superseded: dict[int, list[bytes]]
+    first_wave: blocks.Packed
 
     @classmethod
     def read(cls, now: Snapshot) -> Self:
@@ -90,6 +103,7 @@ class Records:
             {n: blocks.read(tx, key, blocks.of_wave(n)) for n in by_cell if by_cell[n] is None},
             versions.listed(tx, key),
             versions.superseded(tx, key),
+            blocks.read(tx, key, elsewhere.OWNER),
         )
 
     @cached_property
@@ -103,15 +117,22 @@ class Records:
         return inverse(self.members, len(self.index))
 
     @cached_property
+    def drawn_elsewhere(self) -> Elsewhere | None:
+        if not self.first_wave:
+            return None
+        return elsewhere.unpacked(self.first_wave, len(self.index)).of(self.members)
+
+    @cached_property
     def cohort(self) -> Modelled:
         study, size = self.now.study, len(self.index)
-        entry = self.record(None).entry() if self.superseded else None
+        entry = self._own_record(None).entry() if self.superseded else None
         return Modelled.of(
             self.roster.unpacked(size, self.members),
             study.outcome,
             study.spec.hazards,
             study.design.cohort,
             entry,
+            self.drawn_elsewhere,
         )
 
     def until(self, batch: int | None) -> list[ledger.Entry]:
@@ -124,12 +145,17 @@ class Records:
         variable, z = self.now.study.assay.modelled([each.reading for each in results])
         who = self.places_of([str(each.sample_id) for each in results])
         drawn = np.array([not each.undrawn for each in results], dtype=np.bool_)
+        drawn |= self.drawn_elsewhere.drawn[who] if self.drawn_elsewhere else False
         return variable, Sample.of(self.cohort.people, self.record(batch), who, z, drawn)
 
     def places_of(self, ids: Sequence[str]) -> Ints:
         return self.places[np.array([self.touched[each].person for each in ids], dtype=np.int64)]
 
     def record(self, batch: int | None) -> Record:
+        own, first = self._own_record(batch), self.drawn_elsewhere
+        return own.preceded_by(first) if first else own
+
+    def _own_record(self, batch: int | None) -> Record:
         last = math.inf if batch is None else batch
         rows, picks = [row for row in self.rows if row.after_batch < last], defaultdict(list)
         for wave, sample_id in self.picks:

@@ -50,6 +50,10 @@ def _outcome(facts: Facts) -> Said:
 
 def sampling(facts: Facts) -> Said:
     study = facts.study
+    if first := study.roster.drawn_elsewhere:
+        columns = wording.series(first.drawn_within_column) or first.probability_column
+        key = "elsewhere_unequal" if first.probability_column else "elsewhere_stratified"
+        yield key, {"people": facts.flow.drawn_elsewhere, "columns": columns}
     if facts.waves:
         yield "waves", {"waves": len(facts.waves)}
         for key, waves in _grouped(facts.waves, _allocation):
@@ -58,12 +62,10 @@ def sampling(facts: Facts) -> Said:
             yield "drawn" if study.row.has_roster else "not_named", {}
     if facts.undrawn and facts.some_untested:
         yield "undrawn_own" if facts.by_person else "undrawn_pooled", {"people": facts.undrawn}
-    interval = f"{_level(facts)} confidence interval"
-    rule = phrases.target(settings_of(study)["target"], wording.Unit.of(study.outcome), interval)
-    yield "rule", {"rule": rule, "budget": study.spec.budget}
-    if facts.estimate.ate is not None:
-        reached = facts.estimate.progress.advice == "accuracy_reached"
-        yield "rule_met" if reached else "rule_unmet", {}
+    if facts.waves or not (study.row.has_roster and facts.flow.tested):
+        yield from _stopping(facts)
+    else:
+        yield "no_waves", {}
     if amended := [
         each
         for each in facts.protocol.amendments
@@ -72,6 +74,15 @@ def sampling(facts: Facts) -> Said:
         yield "amended", {"times": len(amended), "late": sum(each.results_in for each in amended)}
         if late := protocol.changed([each for each in amended if each.results_in]):
             yield "amended_late", {"settings": wording.series(late)}
+
+
+def _stopping(facts: Facts) -> Said:
+    study, interval = facts.study, f"{_level(facts)} confidence interval"
+    rule = phrases.target(settings_of(study)["target"], wording.Unit.of(study.outcome), interval)
+    yield "rule", {"rule": rule, "budget": study.spec.budget}
+    if facts.estimate.ate is not None:
+        reached = facts.estimate.progress.advice == "accuracy_reached"
+        yield "rule_met" if reached else "rule_unmet", {}
 
 
 def _allocation(wave: WaveRow) -> str:

@@ -91,5 +91,6 @@ def imputation_terms(facts: Facts) -> str:
     terms += ["the competing event"] if facts.competing else []
     if outcome and (outcome.weight_column or outcome.censored):
         terms.append("the logarithm of the person's weight")
+    terms += ["the earlier sample's probabilities"] if facts.study.roster.drawn_elsewhere else []
     proxies = [f"the proxy {name}" for name in columns(facts.columns("proxy"))]
     return wording.series([*terms, *covariates(facts), *proxies])

@@ -74,9 +74,12 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "post_treatment_proxies": ("Proxies measured after treatment", ", ".join),
     "weight_column": ("Sampling weight", str),
     "cluster_column": ("Clusters", str),
+    "drawn_within_column": ("Strata of the earlier sample", ", ".join),
+    "probability_column": ("Probabilities of the earlier sample", str),
 }
 _SHOWN_IF_SET = {"focus", "measure", "stratified", "proxies", "weight_column", "min_per_group"}
 _SHOWN_IF_SET |= {"engine", "hazards", "post_treatment_proxies", "cluster_column"}
+_SHOWN_IF_SET |= {"drawn_within_column", "probability_column"}
 _UNSET: tuple[object, ...] = None, 0, [], "auto", "proportional"
 
 

@@ -31,6 +31,12 @@ SENTENCES = {
     "measured": "In phase two, {confounder} was measured in {tested:#person|people}.",
     "to_measure": "In phase two, {confounder} is to be measured.",
     # Sampling
+    "elsewhere_stratified": "The first {people:#person|people} tested had been drawn beforehand, "
+    "as a simple random sample within strata of {columns}. Their inclusion probabilities were the "
+    "strata's sampling fractions.",
+    "elsewhere_unequal": "The first {people:#person|people} tested had been drawn beforehand, with "
+    "known inclusion probabilities ({columns}).",
+    "no_waves": "The software ordered no test.",
     "waves": "Tests were ordered in {waves:#wave}.",
     "nsp": "{waves} followed proportional allocation over the groups of outcome and treatment "
     "(the natural selection policy, NSP).",
