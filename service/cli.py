@@ -68,6 +68,19 @@ def serve(
         server.serve(Settings().database_url, host, port, workers, root_path, trusted_proxy)
 
 
+# Its flags come from the API's definitions, which take a second to import.
+@app.command(
+    add_help_option=False,
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+)
+def analyse(context: typer.Context) -> None:
+    """Estimate the effect from one file with results, and write its report. It needs no server."""
+    from service.analyse.command import run
+
+    with _plain_errors():
+        typer.echo(run(context.args))
+
+
 @app.command()
 def demo(
     keep: Annotated[bool, typer.Option("--serve", help="Leave the studies up to look at.")] = False,

@@ -1,6 +1,7 @@
 """A stored study's plan and estimate. The work is done after the transaction has ended."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from core.notices import Notice
 from service.analysis.plans import Plan
@@ -19,10 +20,12 @@ from service.studies.study import Study, load
 LARGE = 150_000
 
 
-def plan(context: Context, study_id: str, predict: bool | None) -> Plan:
+def plan(context: Context, study_id: str, predict: bool | None, tests: int | None = None) -> Plan:
+    """For so many further `tests`, or else for what is left of the budget."""
     with context.database.read() as tx:
         study = load(tx, study_id)
         now = Snapshot.of(context.database, tx, study)
+        now = now if tests is None else replace(now, totals=replace(now.totals, left=tests))
         work = analysts.of(study).plan(now, study.spec.predict if predict is None else predict)
     return work()
 

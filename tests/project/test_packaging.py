@@ -6,6 +6,7 @@ import pytest
 
 from tests.lab_files import workbook
 from tests.servers import Server
+from tests.service.test_analyse import readme_arguments
 from tests.support import ROOT, Study, ok, refused
 
 
@@ -27,6 +28,8 @@ def test_the_wheel_works_from_another_folder(tmp_path):
     assert "185 ×" in subprocess.check_output(
         [command, "reproduce", "--quick"], cwd=tmp_path, text=True
     )
+    subprocess.run([command, *readme_arguments()], cwd=tmp_path, check=True)
+    assert "Methods" in (tmp_path / "report.html").read_text("utf-8")
     with Server("", command=[command, "serve"], cwd=tmp_path) as server, server.client() as api:
         ok(api.get("/readyz"))
         assert [api.get(page).status_code for page in ("/planner", "/docs")] == [200, 200]

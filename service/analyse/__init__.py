@@ -1,0 +1,1 @@
+"""`deconfound analyse`: one finished file, through the use cases that the API has."""
