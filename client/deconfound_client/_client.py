@@ -106,9 +106,10 @@ class Study:
     def upload_roster(
         self, file: File, *, progress: OnProgress | None = None, **options: Any
     ) -> types.CohortReceipt:
-        """`file` is a path or the bytes. `progress` is called with the bytes sent and the total.
+        """`file` is a path, the bytes, or a pandas or polars frame.
 
-        Once testing has begun, give the reason as `amendment`.
+        `progress` is called with the bytes sent and the total. Once testing has begun, give
+        the reason as `amendment`.
         """
         receipt = self._api.upload("PUT", f"{self._path}/cohort", file, progress, options)
         return cast(types.CohortReceipt, receipt)

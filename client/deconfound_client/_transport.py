@@ -13,13 +13,22 @@ from json import dumps
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from time import sleep, time
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import httpx
 
 from deconfound_client._errors import ApiError, DeconfoundError, Unavailable, from_response
 
-File = str | os.PathLike[str] | bytes
+
+class _PandasFrame(Protocol):
+    def to_csv(self) -> Any: ...
+
+
+class _PolarsFrame(Protocol):
+    def write_csv(self) -> Any: ...
+
+
+File = str | os.PathLike[str] | bytes | _PandasFrame | _PolarsFrame
 OnProgress = Callable[[int, int], object]
 
 _PASSING = (429, 502, 503, 504)
@@ -159,9 +168,22 @@ def _seconds_asked(retry_after: str) -> float:
     return 0
 
 
+def _as_csv(frame: Any) -> bytes:
+    """A pandas index is sent if it has a name or holds text. Otherwise it only counts the rows."""
+    if hasattr(frame, "write_csv"):
+        return str(frame.write_csv()).encode()
+    if not hasattr(frame, "to_csv"):
+        kind = type(frame).__name__
+        raise TypeError(f"Give a path, bytes, or a pandas or polars DataFrame, not a {kind}.")
+    is_data = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    return str(frame.to_csv(index=is_data, lineterminator="\n")).encode()
+
+
 @contextmanager
 def _rereadable(file: File) -> Iterator[IO[bytes]]:
     """A pipe is copied, since a retry has to send it again."""
+    if not isinstance(file, str | os.PathLike | bytes):
+        file = _as_csv(file)
     with io.BytesIO(file) if isinstance(file, bytes) else Path(file).open("rb") as stream:
         if stream.seekable():
             yield stream

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import deconfound_client as client
@@ -261,3 +263,20 @@ def test_a_further_analysis(api):
         assert len(study.analysis_csv(analysis="the first 100").splitlines()) == 101
         study.delete_analysis(*[each["name"] for each in study.analyses()])
         assert study.analyses() == []
+
+
+@pytest.mark.parametrize("library", ["pandas", "pandas, by its index", "polars"])
+def test_a_frame_goes_wherever_a_table_does(service, library):
+    def frame(columns):
+        made = pl.DataFrame(columns) if library == "polars" else pd.DataFrame(columns)
+        return made.set_index("id") if library.endswith("index") else made
+
+    ids, study = [f"S{n}" for n in range(8)], service.create_study("frames", budget=8)
+    roster = {"id": ids, "y": [True, False] * 4, "t": [0, 0, 1, 1] * 2, "z": [1, *[None] * 7]}
+    receipt = study.upload_roster(frame(roster), result_column="z", undrawn="accept")
+    assert (receipt["counts"], receipt["known_results"]) == (groups(2, 2, 2, 2), 1)
+    drawn = study.order_wave(3)["samples"]
+    assert study.report_file(frame({"id": drawn, "z": [0, 1, 1]}))["accepted"] == 3
+    assert study.upload_analysis("again", frame(roster))["samples"] == 8
+    with pytest.raises(TypeError, match="not a dict"):
+        study.upload_roster(roster)
