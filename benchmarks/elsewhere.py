@@ -119,13 +119,14 @@ def coverage(pool: ProcessPoolExecutor, studies: int) -> None:
         bias = (value.mean(axis=1) - truth) / value.std(axis=1)
         covers, moved = (
             ((low <= truth) & (truth <= high)).mean(axis=1),
-            abs(error[1] / error[0] - 1),
+            error[1] / error[0] - 1,
         )
         print(
             f"{design}, {'survival' if survival else 'binary'}: bias {bias[0]:+.2f}, and "
             f"{bias[2]:+.2f} after the waves; coverage {covers[0]:.1%} and {covers[2]:.1%}; "
-            f"{SMALL} tests move the standard error by {np.median(moved):.1%}, and by over 5% in "
-            f"{np.mean(moved > 0.05):.1%}; design doubted in {alarm.mean():.1%}",
+            f"{SMALL} tests move the standard error by {np.median(moved):+.1%}, by over +5% in "
+            f"{np.mean(moved > 0.05):.1%} and over −5% in {np.mean(moved < -0.05):.1%}; "
+            f"design doubted in {alarm.mean():.1%}",
             flush=True,
         )
 

@@ -42,6 +42,7 @@ from core.intervals.mover import Mover
 from core.notices import Difference, Notice, groups
 
 Status = Literal["waiting", "provisional", "ready"]
+Scale = Literal["odds_ratio", "hazard_ratio", "difference"]
 
 # In the standard errors that the interval implies.
 NOTABLE_BIAS = 0.5

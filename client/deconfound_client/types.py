@@ -148,7 +148,18 @@ class Estimate(TypedDict):
     warnings: list[WarningMessage]
 
 
+class Coefficient(TypedDict):
+    term: str
+    scale: Literal["odds_ratio", "hazard_ratio", "difference"]
+    estimate: float | None
+    standard_error: float | None
+    interval: Interval | None
+    p_value: float | None
+    reason: str | None
+
+
 class StudyEstimate(Estimate):
+    coefficients: list[Coefficient]
     progress: Progress
     analysis: str | None
 

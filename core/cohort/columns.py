@@ -18,6 +18,7 @@ Kind = Literal["number", "spline", "category"]
 REDUNDANT = 1e-9
 # The variance inflation factor from which a spline's terms are orthogonalised.
 MOST_INFLATION = 1e5
+_IS_MISSING = " is missing"
 
 
 @dataclass(frozen=True)
@@ -53,34 +54,40 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Columns:
-    """Centred and scaled, the confounders first. `source` is each one's covariate."""
+    """Centred and scaled, the confounders first. `source` is each one's covariate.
+
+    `scales` are the covariate's units in one of each column, or NaN for a spline's.
+    """
 
     values: Floats
     names: list[str]
     source: list[str]
     adjusted: int
+    scales: Sequence[float] = ()
 
 
 def model_columns(covariates: Sequence[Covariate], cell: Ints) -> Columns:
     """Those that add nothing to the earlier ones, the strata and the treatment are left out."""
     values = np.empty((sum(each.width for each in covariates), len(cell)))
-    labels: list[tuple[str, Covariate]] = []
+    labels: list[tuple[str, Covariate, float]] = []
     for covariate in sorted(covariates, key=lambda each: each.role):
         for name, column in _expanded(covariate):
             if column.min() < column.max():
                 own = np.subtract(column, column.mean(), out=values[len(labels)])
-                own /= np.abs(own).max()  # first, so that no square overflows
-                own /= np.sqrt(own @ own / len(own))
-                labels.append((name, covariate))
+                own /= (largest := np.abs(own).max())  # first, so that no square overflows
+                own /= (spread := np.sqrt(own @ own / len(own)))
+                is_curve = covariate.kind == "spline" and not name.endswith(_IS_MISSING)
+                labels.append((name, covariate, np.nan if is_curve else largest * spread))
     kept = independent(values[: len(labels)], arm_of(cell))
     for place, index in enumerate(kept):
         values[place] = values[index]
     labels = [labels[index] for index in kept]
     return Columns(
         values[: len(kept)],
-        [name for name, _ in labels],
-        [covariate.name for _, covariate in labels],
-        sum(covariate.role == "adjust" for _, covariate in labels),
+        [name for name, _, _ in labels],
+        [covariate.name for _, covariate, _ in labels],
+        sum(covariate.role == "adjust" for _, covariate, _ in labels),
+        [scale for _, _, scale in labels],
     )
 
 
@@ -102,7 +109,7 @@ def _expanded(covariate: Covariate) -> Iterator[tuple[str, Floats]]:
             for place, term in enumerate(_spline_columns(filled, knots), 2):
                 yield f"{name}, spline term {place}", term
     if missing.any():
-        yield f"{name} is missing", missing.astype(np.float64)
+        yield name + _IS_MISSING, missing.astype(np.float64)
 
 
 def _spline_columns(values: Floats, knots: Floats) -> Floats:

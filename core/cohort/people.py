@@ -37,7 +37,8 @@ class People:
 
     The columns are centred and scaled: first `adjusted` confounders, then the proxies, and last
     `derived` ones, which have no `names` and only help to predict Z. `sources` are the roster's
-    columns that the others come from. `by_outcome` says that cases and controls were sampled apart,
+    columns that the others come from, and `scales` their units.
+    `by_outcome` says that cases and controls were sampled apart,
     `censoring` is that part of the weight, and a thinned cohort has `stands_for`. People with the
     same `cluster` are not independent.
     """
@@ -50,6 +51,7 @@ class People:
     strata: int = 1
     names: Sequence[str] = ()
     sources: Sequence[str] = ()
+    scales: Sequence[float] = ()
     derived: int = 0
     by_outcome: bool = False
     censoring: Floats | None = None
@@ -167,6 +169,7 @@ def assemble(
         len(cohort.sizes),
         columns.names,
         columns.source,
+        columns.scales,
         derived=len(derived),
         by_outcome=cohort.prevalence is not None,
         censoring=censoring,

@@ -20,7 +20,7 @@ from core.design import Adjustment, Design
 from core.inference.correction import Correction
 from core.models import glm
 from core.models.completion import Completion, Factor
-from core.models.fit import Fit, Part
+from core.models.fit import Fit, Linear, Part
 from core.models.layout import Layout
 from core.tables import Bools, Floats
 
@@ -80,6 +80,11 @@ class FullData:
     def x(self) -> Floats:
         known, learned = self.people.columns[: self.people.adjusted], self.people.learned
         return np.vstack([known, learned.shared]) if learned else known
+
+    @property
+    def treatment_terms(self) -> list[Floats]:
+        """In a model of main effects."""
+        return [self.people.treated]
 
     @cached_property
     def treatment(self) -> glm.Model:
@@ -234,6 +239,11 @@ class FullData:
         terms += through_fit
         terms -= value * among
         return self.corrected(value + last_step / size, terms / size)
+
+    def coefficient(self, model: Linear, gradient: Floats) -> Linearised:
+        """A combination of the coefficients of a model of this cohort."""
+        influence, last_step = model.along(gradient)
+        return self.corrected(float(gradient @ model.coefficients) + last_step, influence)
 
     def corrected(self, value: float, influence: Floats) -> Linearised:
         """From a figure of the completed cohort, and its influence per unit of weight."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from core.cohort.people import People
 from core.inference import clusters
@@ -41,7 +41,17 @@ class Inference:
         return math.sqrt(self.cohort + self.untested)
 
     def half_width(self, delta: float) -> float:
-        """By Student's t with Satterthwaite's degrees of freedom, as a few terms may dominate."""
+        scale, freedom = self._student()
+        return scale * float(stdtrit(freedom, 1 - delta / 2))
+
+    @property
+    def p_value(self) -> float:
+        """Two-sided, for a value of 0. It agrees with the interval."""
+        scale, freedom = self._student()
+        return float(2 * stdtr(freedom, -ratio(np.abs(self.value), np.array(scale))))
+
+    def _student(self) -> tuple[float, float]:
+        """The scale, and Satterthwaite's degrees of freedom, as a few terms may dominate."""
         shares = ratio(self.terms, self.terms.sum()) * self.untested
         cohort, of_clusters = (
             self.cohort * clusters.widening(self.clusters),
@@ -49,7 +59,7 @@ class Inference:
         )
         variance, noise = cohort + self.untested, shares @ shares + cohort**2 / of_clusters
         freedom = np.clip(ratio(np.array(variance**2), noise, np.inf), min(of_clusters, 4), 1e9)
-        return math.sqrt(variance) * float(stdtrit(freedom, 1 - delta / 2))
+        return math.sqrt(variance), float(freedom)
 
 
 def conditional_variance(figure: Floats, probabilities: Floats) -> Floats:

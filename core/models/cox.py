@@ -113,7 +113,7 @@ class Cox:
             information[np.ix_(columns, columns)] -= (sums * (steps / at_risk)) @ sums.T
         return glm.inverted(information, self.mass)
 
-    def linearise(
+    def along(
         self, gradient: Floats, by_step: Sequence[Floats] | None = None
     ) -> tuple[Floats, float]:
         """A figure's influence through this fit, and what a last Newton step would add to it."""

@@ -29,6 +29,19 @@ class Regression(Protocol):
         """The Newton step that each column of scores would cause."""
 
 
+class Linear(Protocol):
+    """A model whose coefficients are what is reported."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def coefficients(self) -> Floats: ...
+
+    def along(self, gradient: Floats) -> tuple[Floats, float]:
+        """For a combination of them: its influence, and what a last step would add."""
+
+
 class Fit(Regression, Protocol):
     @property
     def layout(self) -> Layout: ...

@@ -89,6 +89,9 @@ class Model:
         gradient = np.zeros(self.layout.size)
         for weight, mean, arm, z in parts:
             gradient += self.layout.under(z).sums(weight * self.slope(mean), arm)
+        return self.along(gradient)
+
+    def along(self, gradient: Floats) -> tuple[Floats, float]:
         return self.influence(gradient), float(gradient @ self.step)
 
 

@@ -124,7 +124,7 @@ class Incidence:
             by_step = [
                 np.r_[by_interval[c, :, b], 0][at] for b, at in enumerate(self._intervals[p])
             ]
-            found = self.periods[p][c].linearise(gradients[p, c], by_step)
+            found = self.periods[p][c].along(gradients[p, c], by_step)
             influence, last = influence + found[0], last + found[1]
         return influence, last
 

@@ -30,6 +30,7 @@ class Layout:
     blocks: Sequence[slice]
     penalty: float = RIDGE
     modifiers: Floats | None = None
+    additive_penalty: float = ADDITIVE_RIDGE
 
     def modified_by(self, modifiers: Floats, treated: Floats) -> "Layout":
         """With these times the treatment as its last columns of x."""
@@ -57,7 +58,7 @@ class Layout:
     @property
     def ridge(self) -> Floats:
         ridge = np.full(self.size, self.penalty)
-        ridge[self.additive_place] = ADDITIVE_RIDGE
+        ridge[self.additive_place] = self.additive_penalty
         return ridge
 
     def place(self, block: int) -> slice:

@@ -13,14 +13,15 @@ from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
 from core.design import Hazards
-from core.estimate import Estimate, zero_cell_notices
+from core.estimate import Estimate, Scale, zero_cell_notices
+from core.inference.coefficients import with_strata
 from core.inference.full_data import FullData, Linearised
 from core.inference.reporting import as_effect, smoothed_risks
 from core.inference.two_phase import Fitted
 from core.intervals.effects import EDGE, Effect, as_difference, as_ratio, as_risk
 from core.intervals.unadjusted import newcombe
 from core.models import glm
-from core.models.fit import Fit
+from core.models.fit import Fit, Linear
 from core.models.layout import Layout
 from core.notices import Notice
 from core.outcomes import crude, exact
@@ -40,6 +41,7 @@ class Binary:
 
     is_risk: ClassVar[bool] = True
     is_observed: ClassVar[bool] = True
+    scale: ClassVar[Scale] = "odds_ratio"
 
     @classmethod
     def read(
@@ -56,6 +58,9 @@ class Binary:
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         begin = start.starting_values if isinstance(start, glm.Model) else None
         return glm.fit(layout, self.values, people.weight, True, begin)
+
+    def main_effects(self, layout: Layout, people: People) -> Linear:
+        return glm.fit(with_strata(layout, people), self.values, people.weight, True)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         return 1.0

@@ -12,12 +12,13 @@ from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
 from core.design import Hazards
-from core.estimate import Estimate
+from core.estimate import Estimate, Scale
+from core.inference.coefficients import with_strata
 from core.inference.full_data import FullData
 from core.inference.reporting import as_effect, smoothed_risks
 from core.inference.two_phase import Fitted
 from core.models import glm
-from core.models.fit import Fit
+from core.models.fit import Fit, Linear
 from core.models.layout import Layout
 from core.notices import Notice
 from core.outcomes import crude
@@ -30,6 +31,7 @@ class Continuous:
 
     is_risk: ClassVar[bool] = False
     is_observed: ClassVar[bool] = True
+    scale: ClassVar[Scale] = "difference"
 
     @classmethod
     def read(
@@ -45,6 +47,9 @@ class Continuous:
 
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         return glm.fit(layout, self.values, people.weight, False)
+
+    def main_effects(self, layout: Layout, people: People) -> Linear:
+        return glm.fit(with_strata(layout, people), self.values, people.weight, False)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         """Half the residuals' standard deviation."""

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from core.cohort.follow_up import FollowUp, RiskSets
+from core.cohort.people import People
 from core.inference.full_data import FullData, Linearised
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import LevelEffects
@@ -23,12 +24,20 @@ from core.tables import Floats
 CLEAR, MATERIAL = 3.0, 0.1
 
 
+def stratified_cox(
+    layout: Layout, people: People, follow_up: FollowUp, start: Floats | None = None
+) -> cox.Cox:
+    event = follow_up.cause == 1
+    strata = [RiskSets(each, follow_up.time, event) for each in people.stratum_slices]
+    return cox.fit(layout, strata, event, layout.z.mass * people.weight, start)
+
+
 class HazardRatios:
     """From coxph(Surv ~ T + Z + X), with a baseline for each stratum. It is cause-specific."""
 
     def __init__(self, full: FullData, follow_up: FollowUp, start: cox.Cox | None = None) -> None:
         """`start` is this model's fit to other times."""
-        people, (time, cause) = full.people, (follow_up.time, follow_up.cause)
+        people = full.people
         self.full, self.follow_up = full, follow_up
         if start:
             layout, begin = start.layout, start.coefficients
@@ -37,9 +46,8 @@ class HazardRatios:
             begin, risks = np.zeros(layout.size), full.outcome
             assert isinstance(risks, Incidence)
             begin[1 : layout.shared] = risks.periods[0][0].coefficients[: layout.shared - 1]
-        strata = [RiskSets(each, time, cause == 1) for each in people.stratum_slices]
-        self.model = cox.fit(layout, strata, cause == 1, full.outcome.mass, begin.clip(-4, 4))
-        self.of_treatment = self._logarithm(np.eye(layout.size)[0])
+        self.model = stratified_cox(layout, people, follow_up, begin.clip(-4, 4))
+        self.of_treatment = full.coefficient(self.model, np.eye(layout.size)[0])
 
     @classmethod
     def of(cls, fitted: Fitted, follow_up: FollowUp) -> "HazardRatios":
@@ -53,11 +61,7 @@ class HazardRatios:
         layout, rows = self.model.layout, self.full.z.rows
         gradient = np.zeros(layout.size)
         gradient[layout.place(0)] = rows[level] - rows[min(rows)]
-        return self._logarithm(gradient)
-
-    def _logarithm(self, gradient: Floats) -> Linearised:
-        influence, last_step = self.model.linearise(gradient)
-        return self.full.corrected(float(gradient @ self.model.coefficients) + last_step, influence)
+        return self.full.coefficient(self.model, gradient)
 
     @cached_property
     def early(self) -> "HazardRatios":

@@ -7,10 +7,10 @@ from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.cohort.roster import Extra
 from core.design import Hazards
-from core.estimate import Estimate
+from core.estimate import Estimate, Scale
 from core.inference.full_data import FullData
 from core.inference.two_phase import Fitted
-from core.models.fit import Fit
+from core.models.fit import Fit, Linear
 from core.models.layout import Layout
 from core.notices import Notice
 from core.tables import Floats, Ints
@@ -23,6 +23,8 @@ class OutcomeModel(Protocol):
     is_risk: ClassVar[bool]
     # Whether everyone's is known. A doubly robust estimate needs their residuals.
     is_observed: ClassVar[bool]
+    # What its coefficients are reported as.
+    scale: ClassVar[Scale]
 
     @classmethod
     def read(
@@ -40,6 +42,9 @@ class OutcomeModel(Protocol):
 
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         """`start` is this model's fit to a similar cohort."""
+
+    def main_effects(self, layout: Layout, people: People) -> Linear:
+        """The model with one block for all. It allows for the strata, by any further columns."""
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         """The coefficient of Z that is about as unsettled as a log odds ratio of 1."""

@@ -13,14 +13,14 @@ from core.cohort.follow_up import FollowUp
 from core.cohort.people import People
 from core.cohort.roster import Extra
 from core.design import Design, Hazards
-from core.estimate import Estimate
+from core.estimate import Estimate, Scale
 from core.inference.full_data import FullData
 from core.inference.two_phase import Fitted
 from core.inference.variance import effective_size
 from core.intervals.effects import Effects, as_ratio
 from core.models import incidence
 from core.models.censoring import HARD_SHARE
-from core.models.fit import Fit
+from core.models.fit import Fit, Linear
 from core.models.incidence import Incidence
 from core.models.layout import Layout
 from core.notices import Difference, Notice
@@ -45,6 +45,7 @@ class Survival:
 
     is_risk: ClassVar[bool] = True
     is_observed: ClassVar[bool] = False
+    scale: ClassVar[Scale] = "hazard_ratio"
 
     @classmethod
     def read(
@@ -72,6 +73,9 @@ class Survival:
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         begin = start if isinstance(start, Incidence) else None
         return incidence.fit(layout, self.follow_up, self.cuts, people.weight, begin)
+
+    def main_effects(self, layout: Layout, people: People) -> Linear:
+        return hazard_ratios.stratified_cox(layout, people, self.follow_up)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         return 1.0

@@ -10,6 +10,7 @@ from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.diagnostics.results import describe_levels, unseen_level_notices
 from core.estimate import Estimate
+from core.inference.coefficients import Term, why_no_ratio
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import too_thin
 from core.models.completion import Completion, Factor
@@ -47,6 +48,13 @@ class Levels:
 
     def levels(self, fitted: Fitted) -> Iterator[tuple[str, Notice | None]]:
         return named_levels(fitted, self.reported, fitted.results.z)
+
+    def terms(self, fitted: Fitted, name: str) -> Iterator[Term]:
+        rows, names = fitted.z.rows, tuple(self.reported)
+        for level, own in list(enumerate(names))[1:]:
+            reason = why_no_ratio(fitted, fitted.results.z, level, names)
+            term = own if "=" in own else f"{name} = {own}"
+            yield Term(term, None if reason else rows[level] - rows[0], reason=reason)
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         people, names = fitted.people, fitted.design.names

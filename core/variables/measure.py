@@ -11,6 +11,7 @@ from core.checks import scores
 from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.estimate import Estimate
+from core.inference.coefficients import Term
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import too_thin
 from core.models.completion import Completion, Regressors
@@ -80,6 +81,17 @@ class Measure:
         for value in contrast.tolist():
             inside = results.z.min() <= value <= results.z.max()
             yield value, reason if inside else Notice("part.beyond_results")
+
+    def terms(self, fitted: Fitted, name: str) -> Iterator[Term]:
+        """For one unit, or since a spline has no one slope, for the contrast."""
+        assert isinstance(fitted.imputation, TwoPart)
+        name, ends, reason = f"log({name})" if self.logged else name, np.array([0.0, 1.0]), None
+        if self.df > 1:
+            ends = fitted.imputation.contrast
+            name += f", {ends[1]:.4g} against {ends[0]:.4g}"
+            reason = next((why for _, why in self.levels(fitted) if why), None)
+        reason = reason if np.ptp(fitted.results.z) else Notice("part.one_value")
+        yield Term(name, np.r_[0, np.diff(fitted.imputation.basis(ends))[:, 0]], reason=reason)
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         return found

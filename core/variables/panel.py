@@ -19,6 +19,7 @@ from core.diagnostics.positivity import FEW_RESULTS
 from core.diagnostics.results import COMMON_FAILURE_RATE
 from core.estimate import Estimate, MarkerEffect
 from core.inference.by_level import z_effect
+from core.inference.coefficients import Term, why_no_ratio
 from core.inference.full_data import SIGNS, FullData, Linearised
 from core.inference.two_phase import Fitted
 from core.intervals.by_level import LevelEffects
@@ -71,12 +72,25 @@ class Panel:
     def levels(self, fitted: Fitted) -> Iterator[tuple[str, Notice | None]]:
         return named_levels(fitted, self.reported, fitted.results.z[self.focus or 0])
 
+    def terms(self, fitted: Fitted, name: str) -> Iterator[Term]:
+        collinear, rows = self._collinear(fitted), fitted.z.rows
+        for marker, (place, names) in enumerate(zip(self.places, self.choices, strict=True)):
+            for level in range(1, len(names)):
+                term = f"{self.names[marker]} = {names[level]}"
+                reason = why_no_ratio(fitted, fitted.results.z[marker], level, names)
+                reason = reason or collinear.get(marker)
+                if marker == self.focus:
+                    yield Term(term, rows[level] - rows[0], reason=reason)
+                else:
+                    yield Term(term, additive=place.start + level - 1, reason=reason)
+
+    def _collinear(self, fitted: Fitted) -> dict[int, Notice]:
+        """The treatment is one more marker, after the last."""
+        z = np.vstack([fitted.results.z, fitted.people.treated[fitted.results.who]])
+        return collinear_markers((*self.names, "treatment"), (*map(len, self.choices), 2), z)
+
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
-        z, treated = fitted.results.z, fitted.people.treated[fitted.results.who]
-        # The treatment is one more marker, after the last.
-        collinear = collinear_markers(
-            (*self.names, "treatment"), (*map(len, self.choices), 2), np.vstack([z, treated])
-        )
+        z, collinear = fitted.results.z, self._collinear(fitted)
         levels = found.by_level
         if self.focus is not None and (reason := collinear.get(self.focus)):
             levels = [

@@ -6,6 +6,7 @@ from typing import Protocol
 from core.checks.comparison import Figure, Looser
 from core.cohort.people import People
 from core.estimate import Estimate
+from core.inference.coefficients import Term
 from core.inference.two_phase import Fitted
 from core.models.completion import Completion
 from core.models.ridge import Ridge
@@ -45,6 +46,9 @@ class TestedVariable(Protocol):
 
     def levels(self, fitted: Fitted) -> Iterator[tuple[str | float, Notice | None]]:
         """Each level that is reported, and why it can have no figures."""
+
+    def terms(self, fitted: Fitted, name: str) -> Iterator[Term]:
+        """Its rows in a table of coefficients. The `name` serves if it has none of its own."""
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         """With the figures and notices that are this kind's own."""

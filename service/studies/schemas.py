@@ -10,6 +10,7 @@ from core.cohort.columns import Kind, Role
 from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
 from core.estimate import Status
 from service.analysis.aims import Assurance, Scenario, Target
+from service.analysis.coefficients import Coefficient
 from service.analysis.effects import Effect, Interval
 from service.analysis.estimates import Estimate
 from service.analysis.inputs import AnyCase, Confounder, Delta, GuessedStratum
@@ -185,6 +186,7 @@ class Progress(Spending):
 
 
 class StudyEstimate(Estimate):
+    coefficients: list[Coefficient] = Field([], description="Empty from counts, and while waiting.")
     progress: Progress
     analysis: str | None = Field(None, description="Null for the study's own question.")
 

@@ -101,6 +101,12 @@ class StudySpec(PlanFields):
         return Panel(names, levels, names.index(self.focus) if self.focus in names else None)
 
     @property
+    def tested_name(self) -> str | None:
+        """What the study calls the one thing that is tested, if anything."""
+        marker = next((each.marker for each in self.calls), None)
+        return self.labels.confounder or (self.measure.name if self.measure else marker)
+
+    @property
     def needs_people(self) -> bool:
         """Whether it is analysed by person, whatever columns its roster has."""
         return bool(self.measure or self.panel or self.estimand != "ate")

@@ -53,6 +53,10 @@ OF_ESTIMATES: Catalogue = {
     "part.one_outcome_arm": "The {arm} all have the same outcome, so no interval can be given.",
     "part.no_event": "Nobody found to have level {level!r} had the event, so there is no hazard "
     "ratio.",
+    "part.no_event_ratio": "Nobody found to have level {level!r} had the outcome, so there is no "
+    "ratio.",
+    "part.separated": "Those on one side of this term all have the same outcome, so there is no "
+    "ratio.",
     "part.level_lacking": "{percent:.0f}% of the cohort is in strata and arms where nobody is "
     "known to have one of the two levels, so the risk if everyone had it cannot be told.",
     "part.collinear": "The results hardly tell this marker from {markers}, so its own effect "

@@ -21,7 +21,7 @@ TIME = {"time_column": "days", "horizon": 800, "outcome_column": "y"}
 ALWAYS = "cohort measured waves rule no_adjustment_for_looks newcombe assumes software"
 USUAL = "owsp drawn rule_unmet aim_ate e_value"
 COUNTS = f"{USUAL} standardised mover"
-PEOPLE = f"{USUAL} logistic g_computation imputed augmented checked student"
+PEOPLE = f"{USUAL} logistic g_computation imputed augmented checked coefficients student"
 COX = f"{PEOPLE} -logistic horizon follow_up cox hazard_ratio missing_covariates"
 # The roster's options, the study's fields, its sentences (less those after a minus), and a phrase.
 KINDS = {
@@ -139,6 +139,7 @@ def test_with_everyone_tested_nothing_is_imputed(api):
     rows = ROWS.assign(z=[f"<{v}" if v < 35 else v for v in ROWS.ferritin])
     study = study_of(api, rows, known, measure={"name": "ferritin"}, epsilon=0.01)
     keys = "-waves aim_ate logistic g_computation detection_limit checked wald e_value"
+    keys += " coefficients"
     assert_says(report(api, study.id), f"{ALWAYS} {keys} -rule no_waves")
 
 

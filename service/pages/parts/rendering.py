@@ -40,6 +40,8 @@ _TEMPLATES.filters.update(
     percent=wording.percent,
     span=wording.span,
     share=wording.share,
+    p_value=wording.p_value,
+    beside=wording.beside,
     series=wording.series,
     quoted="“{}”".format,
     outcome_label=wording.outcome_label,

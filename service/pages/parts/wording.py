@@ -9,7 +9,6 @@ from typing import Self
 from service.analysis.effects import Interval
 from service.fields import Labels
 from service.studies.outcome import Outcome
-from service.studies.spec import StudySpec
 from service.wording.voices import PageVoice
 
 POINTS = 100
@@ -97,12 +96,6 @@ def _by_horizon(outcome: Outcome | None) -> str:
     )
 
 
-def tested_name(spec: StudySpec) -> str | None:
-    """What the study calls its one confounder, if anything."""
-    marker = next((each.marker for each in spec.calls), None)
-    return spec.labels.confounder or (spec.measure.name if spec.measure else marker)
-
-
 def series(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
@@ -117,6 +110,19 @@ def figure(value: float | None, places: int = 3) -> str:
         return _NONE
     small = 0 < abs(value) < 10**-places / 2
     return (f"{value:.1e}" if small else f"{value:,.{places}f}").replace("-", "−")
+
+
+def p_value(value: float | None) -> str:
+    return "< 0.001" if value is not None and value < 0.001 else figure(value)
+
+
+def beside(value: float, interval: Interval) -> str:
+    """With its interval, to two decimals, or as many as show two digits of its width."""
+    places = min(max(1 - math.floor(math.log10(interval.high - interval.low or 1)), 2), 8)
+    numbers = [
+        f"{round(each, places) + 0:,.{places}f}" for each in (value, interval.low, interval.high)
+    ]
+    return "{} ({} to {})".format(*numbers).replace("-", "−")
 
 
 def share(value: float) -> str:

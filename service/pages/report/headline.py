@@ -26,7 +26,7 @@ def words(study: Study) -> Words:
     levels = listing(list(study.names.levels), MOST_NAMED)
     markers = [each.name for each in spec.confounders or ()]
     confounders = _few(markers, "markers") or [
-        wording.tested_name(spec) or f"the tested confounder ({levels})"
+        spec.tested_name or f"the tested confounder ({levels})"
     ]
     covariates = _few([each.name for each in columns if each.role == "adjust"], "covariates")
     if strata := list(study.names.strata):

@@ -106,5 +106,5 @@ def _yes_or_no(name: str, yes: Bools) -> Covariate:
 
 
 def _described(study: Study, results: list[Reading]) -> list[Covariate]:
-    usual = wording.tested_name(study.spec) or "Result"
+    usual = study.spec.tested_name or "Result"
     return [replace(each, name=each.name or usual) for each in study.assay.described(results)]

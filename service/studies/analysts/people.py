@@ -14,11 +14,13 @@ from sqlalchemy import exc
 
 from core.cohort.columns import Covariate
 from core.cohort.roster import OF_THE_OUTCOME
+from core.inference.coefficients import coefficients
 from core.learning import scores
 from core.steering import waves
 from core.steering.plan import plan as plan_by_person
 from core.tables import Ints, gather, inverse
 from service.analysis import levels, reviews
+from service.analysis.coefficients import present as present_coefficient
 from service.analysis.effects import effect_of
 from service.analysis.plans import Plan, present_plan
 from service.errors import Unavailable
@@ -67,6 +69,8 @@ def estimate(
         fit = question.analysis()
         found, progress = question.advised(fit, question.estimate(fit))
         design, totals = fit.design, question.totals(fit)
+        names = question.labels.treated, now.study.spec.tested_name or "z"
+        rows = coefficients(fit.fitted, *names) if fit.fitted else []
         return answer(
             design, question.stored.info, question.labels, totals, found, progress
         ).model_copy(
@@ -75,6 +79,7 @@ def estimate(
                 "levels": list(now.study.assay.listed),
                 "adjustment": design.adjustment,
                 "adjusted_for_covariates": effect_of(design, fit.adjusted_for_covariates()),
+                "coefficients": [present_coefficient(design, each) for each in rows],
                 "models": fit.review and reviews.present(design, fit.review),
             }
         )

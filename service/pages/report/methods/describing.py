@@ -119,6 +119,8 @@ def _effects(facts: Facts) -> Said:
     if estimate.effects.hazard_ratio:
         kind = "cause-specific and conditional" if facts.competing else "conditional"
         yield "hazard_ratio", {"kind": kind}
+    if estimate.coefficients:
+        yield "coefficients", {}
     by_person = "student" if facts.some_untested else "wald"
     yield by_person if facts.by_person else "mover", {"level": _level(facts)}
     if (outcome := facts.study.outcome) and outcome.cluster_column:

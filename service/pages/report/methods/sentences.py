@@ -126,6 +126,8 @@ SENTENCES = {
     "for them by ridge logistic response models.",
     "hazard_ratio": "The hazard ratio is {kind}, from a further Cox model with treatment as a "
     "term and no interaction, which assumes proportional hazards between the arms.",
+    "coefficients": "The table of coefficients is from a further model of main effects only, with "
+    "robust standard errors and two-sided Wald tests.",
     "mover": "{level} confidence intervals were formed by the method of variance estimates "
     "recovery (MOVER; Zou and Donner 2008), widened for sparse cells.",
     "wald": "{level} confidence intervals were formed from the influence function.",
