@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.design import Tests
+from core.inference import clusters
 from core.inference.full_data import LEAST_PROPENSITY, Linearised
 from core.inference.two_phase import Fitted
 from core.inference.variance import Inference
@@ -159,8 +160,9 @@ def _influential_people(fitted: Fitted, figure: Linearised, key: str) -> Iterato
 
 
 def _few_clusters(estimand: Inference) -> Iterator[Notice]:
-    if estimand.clusters < FEW_CLUSTERS:
-        yield Notice("few_clusters", effective=estimand.clusters)
+    left = clusters.freedom(estimand.clusters, estimand.leverage) + clusters.CENTRED
+    if (effective := min(estimand.clusters, left)) < FEW_CLUSTERS:
+        yield Notice("few_clusters", effective=effective)
 
 
 def _thin_interactions(fitted: Fitted, ate: Inference) -> Iterator[Notice]:

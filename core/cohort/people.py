@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from core.cells import arm_of, group_of, outcome_of, tabulate, treatment_of
+from core.cells import arm_of, group_of, outcome_of, stratum_of, tabulate, treatment_of
 from core.cohort.columns import Columns
+from core.inference.clusters import leverage
 from core.tables import Bools, Cohort, Floats, Ints
 
 if TYPE_CHECKING:
@@ -86,6 +87,12 @@ class People:
     def stratum_slices(self) -> list[slice]:
         pairs = zip(self.arms[::2], self.arms[1::2], strict=True)
         return [slice(untreated.start, treated.stop) for untreated, treated in pairs]
+
+    @cached_property
+    def cluster_leverage(self) -> float:
+        assert self.cluster is not None
+        stratum = stratum_of(self.cell)
+        return leverage(self.cluster, self.treated, stratum, self.columns[: self.adjusted])
 
     @property
     def given(self) -> int:

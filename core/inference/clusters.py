@@ -6,6 +6,7 @@ unequal. So an interval goes by their effective number (Carter, Schnepel and Ste
 """
 
 import numpy as np
+from scipy.linalg import orth
 
 from core.tables import Floats, Ints, ratio
 
@@ -29,10 +30,31 @@ def effective_number(cluster: Ints, own: Floats) -> float:
     return float(ratio(np.ones(()), shares @ shares, np.inf))
 
 
-def freedom(clusters: float) -> float:
-    return max(clusters - CENTRED, 1)
+def leverage(cluster: Ints, treated: Floats, stratum: Ints, columns: Floats) -> float:
+    """The share of Σ S² that least squares takes from the treatment's (Bell and McCaffrey 2002).
+
+    It is a cluster's worth for each term that, like the treatment, is the same throughout a
+    cluster: a half, if clusters were treated whole within pairs, and the pairs are the strata.
+    """
+    sizes = np.maximum(np.bincount(stratum), 1)
+    *others, own = (x - (np.bincount(stratum, x) / sizes)[stratum] for x in (*columns, treated))
+    basis = orth(np.column_stack([*others, 0 * own]))
+    own -= basis @ (own @ basis)
+    if (total := float(own @ own)) < 1e-9:
+        return 0.0
+    pairs, pair = np.unique(cluster * len(sizes) + stratum, return_inverse=True)
+    taken = (np.bincount(pair, own) ** 2 / sizes[pairs % len(sizes)]).sum()
+    for x in (*basis.T, own / np.sqrt(total)):
+        taken += (np.bincount(cluster, own * x) ** 2).sum()
+    return float(taken / total)
 
 
-def widening(clusters: float) -> float:
-    """Of a variance, for what centring takes beyond the one cluster that `sandwich` allows for."""
-    return 1 + (CENTRED - 1) / freedom(clusters)
+def freedom(clusters: float, leverage: float = 0.0) -> float:
+    return max(min(clusters - CENTRED, clusters * (1 - min(leverage, 0.999))), 1)
+
+
+def widening(clusters: float, leverage: float) -> float:
+    """Of a variance, for what fitting takes beyond the one cluster that `sandwich` allows for."""
+    if np.isinf(clusters):
+        return 1.0
+    return max(clusters - 1, CENTRED) / freedom(clusters, leverage)

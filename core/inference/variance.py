@@ -20,7 +20,7 @@ class Inference:
     """`terms` are the tested people's parts of the variance from the untested.
 
     `correction` is the part of the value that their residuals gave. `clusters` is their effective
-    number, if people are not independent.
+    number, if people are not independent, and `leverage` the share of it that the model takes.
     """
 
     value: float
@@ -29,6 +29,7 @@ class Inference:
     terms: Floats
     correction: float = 0.0
     clusters: float = math.inf
+    leverage: float = 0.0
 
     @property
     def smoothed(self) -> float:
@@ -54,8 +55,8 @@ class Inference:
         """The scale, and Satterthwaite's degrees of freedom, as a few terms may dominate."""
         shares = ratio(self.terms, self.terms.sum()) * self.untested
         cohort, of_clusters = (
-            self.cohort * clusters.widening(self.clusters),
-            clusters.freedom(self.clusters),
+            self.cohort * clusters.widening(self.clusters, self.leverage),
+            clusters.freedom(self.clusters, self.leverage),
         )
         variance, noise = cohort + self.untested, shares @ shares + cohort**2 / of_clusters
         freedom = np.clip(ratio(np.array(variance**2), noise, np.inf), min(of_clusters, 4), 1e9)
@@ -105,9 +106,8 @@ def with_clusters(people: People, found: Inference, own: Floats) -> Inference:
     whole = clusters.sandwich(people.cluster, own, float(own @ own)) if found.untested else 0
     excess, noise = max(whole - total, 0), 2 * total**2 / clusters.freedom(number)
     real = excess and excess**3 / (excess**2 + noise)
-    return replace(
-        found, cohort=found.cohort + real, untested=found.untested + excess - real, clusters=number
-    )
+    found = replace(found, clusters=number, leverage=people.cluster_leverage)
+    return replace(found, cohort=found.cohort + real, untested=found.untested + excess - real)
 
 
 def _centred(people: People, own: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Each arm's mean outcome, with no model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,4 +34,5 @@ def clustered_interval(people: People, arms: list[ArmMean], delta: float) -> tup
     found = from_cohort(
         people, treated.value - untreated.value, treated.influence - untreated.influence
     )
-    return found.value - found.half_width(delta), found.value + found.half_width(delta)
+    half = replace(found, leverage=0).half_width(delta)
+    return found.value - half, found.value + half

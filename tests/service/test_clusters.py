@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from scipy.stats import t as student
+from scipy.stats import ttest_rel
 
 from core.learning.scores import FOLDS, folds
 from tests.people import everyone_tested, run_wave, study_of
@@ -37,6 +38,17 @@ def test_errors_are_the_sandwich_and_intervals_allow_for_few_clusters(api):
     apart = everyone_tested(api, ROWS, APART, "z", levels=2)
     assert found["ate"] == pytest.approx(apart["ate"])
     assert found["standard_error"] > 1.5 * apart["standard_error"]
+
+
+def test_clusters_treated_within_pairs_get_the_paired_interval(api):
+    rows = ROWS.assign(pair=ROWS.cluster % 15)
+    rows = rows.groupby("cluster").head(20).assign(z=lambda own: np.arange(len(own)) % 2)
+    query = {"outcome_type": "continuous", "cluster_column": "practice", "covariate_column": "pair"}
+    found = everyone_tested(api, rows, query, "z", levels=2)
+    means = rows.groupby(["t", "pair"]).y.mean()
+    paired = ttest_rel(means[1], means[0]).confidence_interval()
+    width = found["interval"]["high"] - found["interval"]["low"]
+    assert width == pytest.approx(paired.high - paired.low, rel=0.05)
 
 
 def test_a_plan_knows_what_the_clusters_cost(api):
