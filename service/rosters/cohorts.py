@@ -80,7 +80,7 @@ def put_roster(
     intake = take_in(parsed, query.horizon)
     del parsed  # with the censored, it may be a second copy
     spec = _respecified(study, intake, is_file)
-    undrawn = "accept" if query.design else query.undrawn
+    undrawn = "designed" if query.design else query.undrawn
     known = known_results.read(study, intake.parsed, undrawn)
     new = (
         NewRoster.of(context, study, intake, bool(reason)) if reason or not query.dry_run else None
@@ -102,7 +102,9 @@ def put_roster(
         is_file,
         planned.contradictions(study, intake),
         [
-            *known_results.notices(study, intake.parsed, known, first.sample.drawn),
+            *known_results.notices(
+                study, intake.parsed, known, first.sample.drawn | first.drawn_here
+            ),
             *first.notices(intake),
             *(amendment.notices if amendment else ()),
         ],

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from core.cells import group_of
 from core.notices import Group, Notice
-from core.sampling.elsewhere import Elsewhere, is_design_weight, sampling_fractions
+from core.sampling.elsewhere import MOST_STRATA, Elsewhere, is_design_weight, sampling_fractions
 from core.tables import Bools, Floats, Ints
 from service.errors import InvalidInput
 from service.rosters.intake import Intake
@@ -22,6 +22,11 @@ from service.wording.voices import Sentence, Text
 _IF_MISSING = Sentence(
     "Check the column, and that the roster is the whole cohort. If some who were chosen have no "
     "result, write “failed” for them, or give the design as {@drawn_within_column}."
+)
+_NOBODY_LEFT_OUT = (
+    "Every row has a result or a failed test, so this is no sample of a cohort. The roster must "
+    "also list those who were not chosen, with a blank result: “.”, “?” and “missing” are read as "
+    "failed tests. If the whole cohort was tested, give no design."
 )
 
 
@@ -65,6 +70,8 @@ class FirstWave:
                 "The design is that of known results: give a {@result_column} with some."
             )
             raise InvalidInput.at("result_column", message)
+        if drawn.all() and not design.probability_column:
+            raise InvalidInput.at("drawn_within_column", _NOBODY_LEFT_OUT)
         if design.probability_column:
             sample = Elsewhere(drawn, given["probability"].values)
             _require_plausible(sample, intake)
@@ -93,11 +100,15 @@ class FirstWave:
         """The strata may have changed since the draw, as when follow-up goes on.
 
         So under the same design, and with no further result among them, people keep their
-        probabilities. Those who had none are a sample of their own.
+        probabilities, unless the new strata contradict them. Those who had none are a sample of
+        their own.
         """
         before, anew = self.sample.probability, sampling_fractions(stratum, drawn)
         rest = before == 0
         if not _alike(design, self.design) or (drawn != self.sample.drawn)[~rest].any():
+            return replace(self, sample=Elsewhere(drawn, anew))
+        largest = np.argsort(-np.bincount(stratum))[:MOST_STRATA]
+        if not all(self.sample.is_plausible((stratum == each) & ~rest) for each in largest):
             return replace(self, sample=Elsewhere(drawn, anew))
         probability: Floats = before.copy()
         probability[rest] = sampling_fractions(stratum[rest], drawn[rest])

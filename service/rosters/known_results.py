@@ -28,6 +28,7 @@ from service.wording.voices import Sentence
 
 
 def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
+    """`undrawn` may also be "designed". A failed test is then kept, as it is in a wave."""
     if undrawn == "skip":
         return []
     if roster.known and undrawn == "refuse":
@@ -51,7 +52,7 @@ def read(study: Study, roster: ParsedRoster, undrawn: str) -> list[Report]:
     reports, faults = [], []
     for index, (place, values) in roster.known.items():
         try:
-            if (result := reading(values)).level != FAILED:
+            if (result := reading(values)).level != FAILED or undrawn == "designed":
                 reports.append(Report(place, roster.ids[index], int(roster.cells[index]), result))
         except ValueError as error:
             faults.append(replace(place, message=error.args[0]))

@@ -144,6 +144,29 @@ def test_a_design_that_makes_no_sense_is_refused(api, query, field):
     assert refused(Study(api).roster(ROWS.to_csv(), **query))["errors"][0]["field"] == field
 
 
+@pytest.mark.parametrize(
+    "file", [ROWS[ROWS.drawn].to_csv(), ROWS.to_csv(na_rep=".")], ids=["sampled only", "dots"]
+)
+def test_a_file_in_which_nobody_was_left_out_is_refused(api, file):
+    assert "no sample of a cohort" in refused(Study(api).roster(file, **WITHIN))["detail"]
+
+
+def test_its_failed_tests_count_as_in_a_wave(api):
+    failed = ROWS.drawn & (ROWS.y == 0) & (ROWS.t == 1) & (ROWS.z == 1)
+    study = taken_on(api, ROWS.assign(result=ROWS.result.astype(object).mask(failed, "failed")))
+    copy = ok(api.post("/v1/studies/import", json=study.get("/export")), 201)
+    for found in (study.get("/estimate"), ok(api.get(f"/v1/studies/{copy['id']}/estimate"))):
+        assert (found["status"], found["flow"]["failed"]) == ("provisional", failed.sum())
+        assert "uneven_failures" in codes(found)
+
+
+def test_a_wrong_column_of_the_design_can_be_corrected(api):
+    rows = drawn("stratified")
+    study = taken_on(api, rows.assign(flag=np.random.default_rng(0).permutation(rows.flag)))
+    ok(study.roster(rows.to_csv(), **WITHIN, amendment="the right flags"))
+    assert chances(study)[rows.index].tolist() == pytest.approx(rows.probability.tolist())
+
+
 def test_a_design_weight_is_not_taken_for_the_cohorts(api):
     query, inverse = (
         {"result_column": "result", "undrawn": "accept", "weight_column": "w"},
