@@ -13,6 +13,7 @@ Policy = Literal["nsp", "usp", "owsp", "adaptive"]
 Estimator = Literal["plugin", "smoothed"]
 Estimand = Literal["ate", "z_effect", "interaction"]
 Adjustment = Literal["regression", "doubly_robust", "learned"]
+Role = Literal["confounder", "exposure", "outcome"]
 Hazards = Literal["proportional", "by_period"]
 
 # How many draws the rate of losses over all groups counts for, beside a group's own.

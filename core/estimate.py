@@ -72,6 +72,25 @@ class CurvePoint:
     ate: Effect
 
 
+@dataclass(frozen=True, kw_only=True)
+class Agreement:
+    """Of a recorded outcome with the true one. The first four are for a yes or no in both."""
+
+    sensitivity: Effect | None = None
+    specificity: Effect | None = None
+    positive_predictive_value: Effect | None = None
+    negative_predictive_value: Effect | None = None
+    mean_error: Effect | None = None
+    correlation: Effect | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation(Agreement):
+    ate_as_recorded: Effect
+    untreated: Agreement = Agreement()
+    treated: Agreement = Agreement()
+
+
 @dataclass(frozen=True)
 class Estimate:
     """Without `effects`, only what the cohort alone can tell is filled in.
@@ -79,7 +98,7 @@ class Estimate:
     `doubts` make it provisional, and `remarks` do not.
     """
 
-    unadjusted: float
+    unadjusted: float | None
     possible_range: tuple[float, float]
     strata: list[Effect | None]
     doubts: Sequence[Notice] = ()
@@ -91,6 +110,7 @@ class Estimate:
     by_marker: list[MarkerEffect] = field(default_factory=list)
     curve: list[CurvePoint] = field(default_factory=list)
     unadjusted_interval: tuple[float, float] | None = None
+    validation: Validation | None = None
 
     @property
     def status(self) -> Status:
@@ -157,8 +177,7 @@ def waiting(design: Design, tests: Tests, notices: Sequence[Notice]) -> Estimate
     cohort = design.cohort
     untreated, treated = backdoor.unadjusted_risks(cohort.shares)
     floor, ceiling = backdoor.possible_range(cohort.shares)
-    untested = groups(design.names, (cohort.sizes > 0) & (tests.revealed.sum(axis=-1) == 0))
-    why = Notice("waiting", groups=untested)
+    why = untested(design, tests)
     strata: list[Effect | None] = [None] * len(cohort.sizes)
     possible, levels = (
         (float(floor), float(ceiling)),
@@ -172,6 +191,11 @@ def waiting(design: Design, tests: Tests, notices: Sequence[Notice]) -> Estimate
         by_level=levels,
         unadjusted_interval=unadjusted.from_counts(cohort, design.delta),
     )
+
+
+def untested(design: Design, tests: Tests) -> Notice:
+    lacking = (design.cohort.sizes > 0) & (tests.revealed.sum(axis=-1) == 0)
+    return Notice("waiting", groups=groups(design.names, lacking))
 
 
 def zero_cell_notices(effects: Effects) -> Iterator[Notice]:

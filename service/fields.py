@@ -18,10 +18,11 @@ from pydantic import (
 )
 from pydantic.dataclasses import dataclass
 
+from core.design import Role
 from core.notices import Notice
 from core.tables import GROUPS, Floats
 from service import limits
-from service.wording.voices import API
+from service.wording.voices import API, FOR_ROLE
 
 T = TypeVar("T")
 Row = TypeVar("Row")
@@ -165,6 +166,20 @@ class WarningMessage(BaseModel):
 
 def warnings_of(notices: Iterable[Notice]) -> list[WarningMessage]:
     return [WarningMessage(code=notice.code, message=notice) for notice in notices]
+
+
+def in_role(answer: T, role: Role) -> T:
+    """With each of its messages marked to be worded for what the study's test gives."""
+    found: Any = answer
+    if role == "confounder":
+        return answer
+    if isinstance(answer, Notice):
+        found = Notice(FOR_ROLE, role=role, said=answer)
+    elif isinstance(answer, list):
+        found = [in_role(each, role) for each in answer]
+    elif isinstance(answer, BaseModel):
+        found = answer.model_copy(update={name: in_role(each, role) for name, each in answer})
+    return cast(T, found)
 
 
 class Paging(Request):

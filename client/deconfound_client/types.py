@@ -126,7 +126,7 @@ class Estimate(TypedDict):
     ate: float | None
     standard_error: float | None
     interval: Interval | None
-    unadjusted: float
+    unadjusted: float | None
     unadjusted_interval: Interval | None
     adjusted_for_covariates: dict[str, Any] | None
     possible_range: dict[str, float]
@@ -160,6 +160,7 @@ class Coefficient(TypedDict):
 
 class StudyEstimate(Estimate):
     coefficients: list[Coefficient]
+    validation: dict[str, Any] | None
     progress: Progress
     analysis: str | None
 

@@ -1,12 +1,12 @@
 """The figures that every estimate by person reports, and the assumptions that they all rest on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from core.checks import modifiers, scores
+from core.checks import scores
 from core.checks.comparison import Figure, Looser, checked
 from core.design import Adjustment, Design
 from core.estimate import Estimate
@@ -19,7 +19,8 @@ from core.tables import ARMS
 MOST_STRATA = 10
 
 
-def with_checks(fitted: Fitted, found: Estimate) -> Estimate:
+def with_checks(fitted: Fitted, found: Estimate, looser: Iterable[Looser]) -> Estimate:
+    """The `looser` models are those of the tested variable's role."""
     design, kinds = fitted.design, (fitted.question.variable, fitted.people.outcome)
     figures = [*_figures(design, found), *(f for kind in kinds for f in kind.figures(found))]
     aim = Notice("figure.ate")
@@ -28,13 +29,14 @@ def with_checks(fitted: Fitted, found: Estimate) -> Estimate:
     own = [each for each in figures if each.name == aim]
     if design.aim.kind == "ratio" and found.aimed_at(design.estimand, ratio=True):
         own.append(Figure(Notice("figure.ratio"), partial(_log_ratio, design)))
-    models = [*(m for kind in kinds for m in kind.looser(fitted)), *_looser(fitted)]
+    models = [*(m for kind in kinds for m in kind.looser(fitted)), *looser]
     return checked(fitted, found, (own, [each for each in figures if each.name != aim]), models)
 
 
 def _figures(design: Design, found: Estimate) -> Iterator[Figure]:
     yield Figure(Notice("figure.ate"), FullData.effect)
-    yield Figure(Notice("figure.att"), FullData.effect_on_treated)
+    if found.effects and found.effects.att:
+        yield Figure(Notice("figure.att"), FullData.effect_on_treated)
     scale = "risk" if found.effects and found.effects.risk_treated else "mean"
     for arm, name in enumerate(ARMS):
         yield Figure(Notice("figure.arm", scale=scale, arm=name), partial(_risk, arm))
@@ -79,7 +81,7 @@ def _log_ratio(design: Design, full: FullData, adjustment: Adjustment) -> Linear
     return full.aimed_at(replace(design, adjustment=adjustment))
 
 
-def _looser(fitted: Fitted) -> Iterator[Looser]:
+def proxies_adjusted_for(fitted: Fitted) -> Iterator[Looser]:
     people, design = fitted.people, fitted.design
     proxies = list(enumerate(people.sources))[people.adjusted : people.given]
     if early := [(at, name) for at, name in proxies if name not in design.post_treatment_proxies]:
@@ -90,7 +92,10 @@ def _looser(fitted: Fitted) -> Iterator[Looser]:
             scores.p_value(fitted, lambda: (people.columns[at] for at in places)),
             lambda f: f.with_people(columns=f.people.columns[adjusted], adjusted=len(adjusted)),
         )
-    yield from modifiers.of_covariates(fitted)
+
+
+def other_adjustment(fitted: Fitted) -> Iterator[Looser]:
+    people, design = fitted.people, fitted.design
     if people.outcome.is_observed and not people.learned:
         other: Adjustment = "doubly_robust" if design.adjustment == "regression" else "regression"
         yield Looser(Notice("adjustments_disagree"), None, lambda same: same, other)

@@ -66,8 +66,8 @@ def review(fitted: Fitted) -> Review:
     full, outcome, overlap = fitted.full, fitted.people.outcome, _overlap(fitted)
     estimand = full.aimed_at(fitted.design, ratio=False)
     ate = full.effect(fitted.design.adjustment)
-    doubted = list(_influential_people(fitted, estimand, "few_people_carry"))
-    aside = not doubted and fitted.design.estimand != "ate"
+    doubts = list(doubts_of_fit(fitted))
+    aside = fitted.design.estimand != "ate" and all(d.code != "few_people_carry" for d in doubts)
     plain = fitted.with_people(learned=None) if fitted.people.learned else fitted
     return Review(
         plain.effect(plain.full.effect("regression")),
@@ -77,17 +77,21 @@ def review(fitted: Fitted) -> Review:
         _balance(fitted),
         _explained(fitted),
         _tests_saved(fitted, estimand),
-        [
-            *doubted,
-            *_few_clusters(fitted.assess(estimand)),
-            *outcome.fit_doubts(full),
-            *_thin_interactions(fitted, fitted.assess(ate)),
-        ],
+        doubts,
         [
             *_poor_overlap(overlap),
             *(_influential_people(fitted, ate, "few_people_carry.ate") if aside else ()),
         ],
     )
+
+
+def doubts_of_fit(fitted: Fitted) -> Iterator[Notice]:
+    full = fitted.full
+    estimand = full.aimed_at(fitted.design, ratio=False)
+    yield from _influential_people(fitted, estimand, "few_people_carry")
+    yield from _few_clusters(fitted.assess(estimand))
+    yield from fitted.people.outcome.fit_doubts(full)
+    yield from _thin_interactions(fitted, fitted.assess(full.effect(fitted.design.adjustment)))
 
 
 def _overlap(fitted: Fitted) -> Overlap:

@@ -50,11 +50,17 @@ def doubts(design: Design, tests: Tests) -> list[Notice]:
     """Every reason why an estimate from these results is provisional."""
     return [
         *_few_results(design, tests.revealed.sum(axis=-1)),
-        *_small_arms(design),
+        *small_arm_notices(design),
         *positivity.result_notices(design, tests.revealed),
         *empty_arm_notices(design),
         *_failures(tests.revealed.sum(axis=(0, 2)), tests.failed.sum(axis=0)),
     ]
+
+
+def sample_doubts(design: Design, tests: Tests) -> list[Notice]:
+    """Those of them that hold whatever the tested variable is to the effect."""
+    tested = tests.revealed.sum(axis=-1)
+    return [*_few_results(design, tested), *_failures(tested.sum(axis=0), tests.failed.sum(axis=0))]
 
 
 def thinly_tested(cohort: Cohort, revealed: Floats) -> bool:
@@ -97,7 +103,7 @@ def _few_results(design: Design, tested: Floats) -> Iterator[Notice]:
         yield Notice("few_results", least=FEW_RESULTS, groups=groups(design.names, few))
 
 
-def _small_arms(design: Design) -> Iterator[Notice]:
+def small_arm_notices(design: Design) -> Iterator[Notice]:
     for arm, people in zip(ARMS, by_arm(design.cohort.capacity).sum(axis=0), strict=True):
         if people < SMALL_ARM:
             yield Notice("small_arm", least=SMALL_ARM, arm=arm)

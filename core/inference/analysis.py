@@ -1,16 +1,20 @@
-"""One question, answered from one sample."""
+"""One question, answered from one sample. Z is a confounder, unless `core.roles` says otherwise."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from core import estimate as from_counts
 from core.cells import tabulate
-from core.checks.assumptions import with_checks
+from core.checks import modifiers
+from core.checks.assumptions import other_adjustment, proxies_adjusted_for, with_checks
+from core.checks.comparison import Looser
 from core.checks.review import Review, review
-from core.design import Tests
+from core.cohort.people import People
+from core.design import Design, Tests
 from core.diagnostics.flow import lost_on_drawing
 from core.diagnostics.results import doubts, empty_arm_notices
 from core.estimate import Estimate
@@ -24,15 +28,26 @@ from core.intervals.effects import Effect, Effects
 from core.notices import Notice, groups
 from core.sampling import inclusion
 from core.sampling.sample import Sample
-from core.tables import Bools, Floats, by_arm
+from core.tables import Bools, Floats, Ints, by_arm
+from core.variables.protocol import TestedVariable
 
 
 class Analysis:
     """Nothing is fitted until it is asked for. `sample` is the question's part of the study's."""
 
+    # What the counts would warn of in a plan, and is beside the point for this role.
+    moot: ClassVar[frozenset[str]] = frozenset()
+
     def __init__(self, question: Question, sample: Sample) -> None:
         self.question, self.people, self.design = question, question.people, question.design
         self.sample = sample if question.places is None else sample.among(question.places)
+
+    @classmethod
+    def asking(
+        cls, people: People, variable: TestedVariable, design: Design, places: Ints | None = None
+    ) -> Question:
+        """The question that this role of the tested variable makes of them."""
+        return Question(people, variable, design, places)
 
     @cached_property
     def tests(self) -> Tests:
@@ -65,57 +80,79 @@ class Analysis:
     def review(self) -> Review | None:
         return review(self.fitted) if self.fitted else None
 
-    def adjusted_for_covariates(self) -> Effect:
+    def adjusted_for_covariates(self) -> Effect | None:
         """The effect adjusted for all but Z, which needs no test."""
-        found = self.question.without_z.effect(self.design.adjustment)
-        inference = from_cohort(self.people, found.value, found.influence[0])
-        return as_effect(inference, self.design, differences(self.people))
+        return self._without_z()
 
     def estimate(self, other_doubts: Sequence[Notice] = (), whole: bool = True) -> Estimate:
         """Unless it is to be `whole`, it has only what the headline and the stopping rule need."""
-        design, people, variable = self.design, self.people, self.question.variable
+        people, variable = self.people, self.question.variable
         if waiting := int(self.sample.inclusion.not_yet_sampled.sum()):
             key = "not_yet_sampled.elsewhere" if self.sample.elsewhere else "not_yet_sampled"
             other_doubts = [Notice(key, people=waiting), *other_doubts]
-        notices = [*empty_arm_notices(design), *other_doubts]
-        found = from_counts.waiting(design.pooled, self.tests.pooled, notices)
-        found = people.outcome.unadjusted(people, design.delta, found)
+        found = replace(self._waiting(other_doubts), strata=[None] * people.strata)
         if (fitted := self.fitted) is None:
             levels = [LevelEffects(name, reason=found.doubts[0]) for name in variable.reported]
-            return replace(found, strata=[None] * people.strata, by_level=levels)
-
-        reviewed = self.review if whole else None
-        ate = fitted.assess(fitted.full.effect(design.adjustment))
+            return replace(found, by_level=levels)
+        levels = by_level(fitted) if whole or self.question.is_about_z else []
+        found = self._with_effects(fitted, replace(found, by_level=levels))
+        if found.effects is None:
+            return variable.report(fitted, found, whole)
+        ate = fitted.assess(fitted.full.effect(self.design.adjustment))
+        doubts, remarks = self._of_the_fit(fitted) if whole else ([], [])
         found = replace(
             found,
-            effects=Effects(
-                _within(as_effect(ate, design, differences(people)), found.possible_range),
-                fitted.effect(fitted.full.effect_on_treated(design.adjustment)),
-            ),
             variance=(ate.cohort, ate.untested),
-            strata=list(_by_stratum(fitted)),
-            by_level=by_level(fitted) if whole or design.estimand != "ate" else [],
-            doubts=list(self._doubts(reviewed, other_doubts)),
-            remarks=reviewed.remarks if reviewed else [],
+            strata=[self._in_stratum(fitted, x) for x in range(len(self.design.names.strata))],
+            doubts=[*self._of_the_counts(), *doubts, *self._of_the_sample(other_doubts)],
+            remarks=remarks,
         )
         found = variable.report(fitted, people.outcome.report(fitted, found, whole), whole)
-        return with_checks(fitted, found) if whole else found
+        return with_checks(fitted, found, self._looser(fitted)) if whole else found
 
-    def _doubts(self, reviewed: Review | None, others: Sequence[Notice]) -> Iterator[Notice]:
+    def _without_z(self) -> Effect:
+        full = self.question.without_z
+        found = full.effect(self.design.adjustment)
+        inference = from_cohort(full.people, found.value, found.influence[0])
+        return as_effect(inference, self.design, differences(full.people))
+
+    def _waiting(self, doubts: Sequence[Notice]) -> Estimate:
+        """What the roster alone can tell. Its first doubt says what it waits for."""
+        design, notices = self.design, [*empty_arm_notices(self.design), *doubts]
+        found = from_counts.waiting(design.pooled, self.tests.pooled, notices)
+        return self.people.outcome.unadjusted(self.people, design.delta, found)
+
+    def _with_effects(self, fitted: Fitted, found: Estimate) -> Estimate:
+        full, adjustment = fitted.full, self.design.adjustment
+        ate = _within(fitted.effect(full.effect(adjustment)), found.possible_range)
+        return replace(
+            found, effects=Effects(ate, fitted.effect(full.effect_on_treated(adjustment)))
+        )
+
+    def _in_stratum(self, fitted: Fitted, stratum: int) -> Effect | None:
+        if not by_arm(self.design.cohort.sizes[stratum]).all():
+            return None
+        return fitted.effect(fitted.full.effect_in(stratum, self.design.adjustment))
+
+    def _looser(self, fitted: Fitted) -> Iterator[Looser]:
+        yield from proxies_adjusted_for(fitted)
+        yield from modifiers.of_covariates(fitted)
+        yield from other_adjustment(fitted)
+
+    def _of_the_counts(self) -> list[Notice]:
+        return [*doubts(self.design.pooled, self.tests.pooled), *empty_arm_notices(self.design)]
+
+    def _of_the_fit(self, fitted: Fitted) -> tuple[list[Notice], list[Notice]]:
+        """Doubts, and remarks."""
+        assert self.review
+        return self.review.doubts, self.review.remarks
+
+    def _of_the_sample(self, others: Sequence[Notice]) -> Iterator[Notice]:
         design, sample = self.design, self.sample
-        yield from (*doubts(design.pooled, self.tests.pooled), *empty_arm_notices(design))
-        yield from reviewed.doubts if reviewed else ()
         out_of_reach = sample.inclusion.out_of_reach & ~sample.as_random
         yield from (*inclusion.positivity_notices(self.people, out_of_reach), *others)
         if (untested := (design.cohort.sizes > 0) & ~self.tests.revealed.any(axis=-1)).any():
             yield Notice("few_results.none", groups=groups(design.names, untested))
-
-
-def _by_stratum(fitted: Fitted) -> Iterator[Effect | None]:
-    design = fitted.design
-    for stratum, arms in enumerate(by_arm(design.cohort.sizes) if design.names.strata else ()):
-        own = fitted.full.effect_in(stratum, design.adjustment) if arms.all() else None
-        yield fitted.effect(own) if own else None
 
 
 def _within(ate: Effect, possible: tuple[float, float]) -> Effect:

@@ -19,22 +19,28 @@ def by_level(fitted: Fitted) -> list[LevelEffects]:
     levels, found = list(fitted.question.variable.levels(fitted)), []
     for level, (name, reason) in enumerate(levels):
         entry = LevelEffects(name, reason=reason or levels[0][1])
-        if not reason:
-            own = fitted.full.effect_at(level, fitted.design.adjustment)
-            entry = replace(entry, effect=fitted.effect(own))
+        if fitted.question.arms > 1 and not reason:
+            entry = _with_treatment(fitted, entry, level)
         found.append(_against_first(fitted, entry, level) if level and not entry.reason else entry)
     return found
 
 
+def _with_treatment(fitted: Fitted, entry: LevelEffects, level: int) -> LevelEffects:
+    own = fitted.full.effect_at(level, fitted.design.adjustment)
+    if level and not entry.reason:
+        interaction = own - fitted.full.effect_at(0, fitted.design.adjustment)
+        back = as_contrast if fitted.people.outcome.is_risk else float
+        entry = replace(entry, interaction=fitted.effect(interaction, back))
+    return replace(entry, effect=fitted.effect(own))
+
+
 def _against_first(fitted: Fitted, entry: LevelEffects, level: int) -> LevelEffects:
-    full, is_risk, adjustment = fitted.full, fitted.people.outcome.is_risk, fitted.design.adjustment
-    interaction = full.effect_at(level, adjustment) - full.effect_at(0, adjustment)
+    full, is_risk = fitted.full, fitted.people.outcome.is_risk
     risk, first, people = full.risk_at(level), full.risk_at(0), _people_by_arm(fitted, level)
     risks = np.array([first.value, risk.value])
     has_ratio = is_risk and risks.min() > EDGE
     entry = replace(
         entry,
-        interaction=fitted.effect(interaction, as_contrast if is_risk else float),
         z_effect=z_effect(fitted, risk - first, risks, people.sum(axis=1)),
         z_risk_ratio=fitted.effect(risk.log() - first.log(), as_ratio) if has_ratio else None,
     )

@@ -50,12 +50,14 @@ class Coefficient:
 def coefficients(fitted: Fitted, treatment: str, tested: str) -> list[Coefficient]:
     """The terms take these names for the treatment, and for a Z that has none of its own."""
     try:
-        full, model = fitted.full, _main_effects(fitted.full)
+        full, (own, plain) = fitted.full, _main_effects(fitted.full)
     except np.linalg.LinAlgError:
-        full, model = fitted.one_step, _main_effects(fitted.one_step)
+        full, (own, plain) = fitted.one_step, _main_effects(fitted.one_step)
     scale = fitted.people.outcome.scale
 
-    def row(name: str, gradient: Floats, is_indicator: bool, reason: Notice | None) -> Coefficient:
+    def row(
+        model: Linear, name: str, gradient: Floats, is_indicator: bool, reason: Notice | None
+    ) -> Coefficient:
         if (
             is_indicator
             and scale != "difference"
@@ -68,7 +70,8 @@ def coefficients(fitted: Fitted, treatment: str, tested: str) -> list[Coefficien
         effect = as_effect(found, fitted.design, float if scale == "difference" else as_ratio)
         return Coefficient(name, scale, effect, found.p_value)
 
-    return [row(*each) for each in _terms(fitted, model.layout, treatment, tested)]
+    rows = [row(own, *each) for each in _terms(fitted, own.layout, treatment, tested)]
+    return rows + [row(plain, *each) for each in _covariates(fitted, plain.layout)]
 
 
 def with_strata(layout: Layout, people: People) -> Layout:
@@ -91,24 +94,34 @@ def why_no_ratio(fitted: Fitted, z: Floats, level: int, names: tuple[str, ...]) 
     return None
 
 
-def _main_effects(full: FullData) -> Linear:
+def _main_effects(full: FullData) -> tuple[Linear, Linear]:
+    """With what was learned, and without: beside it, a covariate's own term would mean nothing."""
     people = full.people
-    x = np.vstack([*full.treatment_terms, people.columns[: people.adjusted]])
-    layout = Layout(x, full.z, [slice(0, len(people))], additive_penalty=MARKER_RIDGE)
-    return people.outcome.main_effects(layout, people)
+
+    def fit(*further: Floats) -> Linear:
+        x = np.vstack([*full.treatment_terms, people.columns[: people.adjusted], *further])
+        layout = Layout(x, full.z, [slice(0, len(people))], additive_penalty=MARKER_RIDGE)
+        return people.outcome.main_effects(layout, people)
+
+    plain = fit()
+    return fit(people.learned.shared) if people.learned else plain, plain
 
 
 def _terms(
     fitted: Fitted, layout: Layout, treatment: str, tested: str
 ) -> Iterator[tuple[str, Floats, bool, Notice | None]]:
-    people, unit, first = fitted.people, np.eye(layout.size), len(fitted.full.treatment_terms)
-    for at in range(first):
+    unit = np.eye(layout.size)
+    for at in range(len(fitted.full.treatment_terms)):
         yield treatment, unit[at], True, None
     for name, own, additive, reason in fitted.question.variable.terms(fitted, tested):
         gradient = (
             np.zeros(layout.size) if additive is None else unit[layout.additive_place][additive]
         )
         yield name, gradient if own is None else own @ unit[layout.place(0)], False, reason
+
+
+def _covariates(fitted: Fitted, layout: Layout) -> Iterator[tuple[str, Floats, bool, None]]:
+    people, unit, first = fitted.people, np.eye(layout.size), len(fitted.full.treatment_terms)
     for at, (name, scale) in enumerate(
         zip(people.names[: people.adjusted], people.scales, strict=False)
     ):

@@ -98,6 +98,25 @@ class FullData:
             start.treatment.starting_values if start else None,
         )
 
+    def fit_all(self) -> None:
+        """Negative masses may leave a model without a fit: a LinAlgError."""
+        self.effect("doubly_robust" if self.people.outcome.is_observed else "regression")
+        self.treatment.inverse  # noqa: B018
+
+    def world(self, arm: int) -> tuple[int | None, Completion | None]:
+        """What everyone's arm and Z are set to, on this side of the comparison."""
+        return arm, None
+
+    def predicted(self, arm: int, model: Fit | None = None) -> Part:
+        world = self.world(arm)
+        return Part(SIGNS[0], model.mean(*world) if model else self.means[arm], *world)
+
+    def mean(self, values: Floats, among: Floats) -> Linearised:
+        """With no model. Either may be by value of Z and person."""
+        mass = self.z.mass * among * self.people.weight
+        mean = float((mass * values).sum() / (size := mass.sum()))
+        return self.corrected(mean, among * (values - mean) / size * np.ones_like(mass))
+
     def risk(self, arm: int, adjustment: Adjustment) -> Linearised:
         """The mean outcome if everyone were in this arm."""
         return self.cached(f"risk {arm}, {adjustment}", lambda: self._arms([arm], adjustment))
@@ -153,10 +172,8 @@ class FullData:
             score, untruncated = self.propensity(0)
             odds = (1 - treated) * (1 - score) / score
             inverse = [(odds, odds * untruncated)]
-        share = people.weight * treated / (people.weight @ treated)
-        mean = float(share @ people.outcome.values)
-        observed = Linearised(mean, (share * (people.outcome.values - mean))[None])
-        return observed - self.standardised([Part(SIGNS[0], self.means[0], 0)], treated, inverse)
+        observed = self.mean(self.z.target(people.outcome.values), treated)
+        return observed - self.standardised([self.predicted(0)], treated, inverse)
 
     def propensity(self, arm: int) -> tuple[Floats, Bools]:
         """The truncated propensity score for an arm, and where it was not truncated."""
@@ -179,14 +196,14 @@ class FullData:
     @cached_property
     def means(self) -> list[Floats]:
         """The predicted outcome untreated, then treated."""
-        return [self.outcome.mean(arm) for arm in (0, 1)]
+        return [self.outcome.mean(*self.world(arm)) for arm in (0, 1)]
 
     @cached_property
     def _smaller(self) -> "FullData | None":
         if len(self.people) <= 3 * WARM_UP:
             return None
         few, kept, _ = self.people.thinned(WARM_UP)
-        return FullData(few, self.z.of(kept))
+        return type(self)(few, self.z.of(kept))
 
     def cached(self, name: str, make: Callable[[], Linearised]) -> Linearised:
         """Those last used are kept. To keep all would take memory as the square of the levels."""
@@ -201,7 +218,7 @@ class FullData:
         """One arm's standardised mean among some, or the first arm's less the second's."""
         parts, inverse = [], []
         for sign, arm in zip(SIGNS, arms, strict=False):
-            parts.append(Part(sign, self.means[arm], arm))
+            parts.append(self.predicted(arm)._replace(weight=sign))
             if adjustment != "regression":
                 score, untruncated = self.propensity(arm)
                 weight = sign * (self.people.treated == arm) * among / score

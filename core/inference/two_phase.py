@@ -24,7 +24,6 @@ from core.cohort.people import People
 from core.design import Design
 from core.inference.correction import Correction, Steps
 from core.inference.full_data import FullData, Linearised
-from core.inference.leverage import leverage, sensitivities
 from core.inference.question import Question
 from core.inference.reporting import as_effect, differences
 from core.inference.variance import Inference, cohort_variance, conditional_variance, with_clusters
@@ -88,7 +87,7 @@ class Fitted:
         own = np.searchsorted(results.who, kept[who])
         results = Results(who, results.z[..., own], results.drawn[own], results.probability[kept])
         few = replace(people.taking(kept, counts), stands_for=None)
-        question, odds = Question(few, self.question.variable, self.design), self.odds[kept]
+        question, odds = replace(self.question, people=few, places=None), self.odds[kept]
         odds = np.where(tested[kept], odds, odds / counts)
         return type(self)(question, self.imputation, results, self.z.of(kept), odds)
 
@@ -102,7 +101,7 @@ class Fitted:
 
     @cached_property
     def one_step(self) -> FullData:
-        return FullData(self.people, self.z, self.correction)
+        return self.question.full_data(self.z, self.correction)
 
     @cached_property
     def full(self) -> FullData:
@@ -113,10 +112,9 @@ class Fitted:
             return self.one_step
         for share in (shares, shares / 2):
             z = correction.times(share).added_to(self.z)
-            full = FullData(self.people, z, correction.times(1 - share), start=self.one_step)
+            full = self.question.full_data(z, correction.times(1 - share), self.one_step)
             with suppress(np.linalg.LinAlgError):
-                full.effect("doubly_robust" if self.people.outcome.is_observed else "regression")
-                full.treatment.inverse  # noqa: B018  # the review needs this model too
+                full.fit_all()
                 return full
         return self.one_step
 
@@ -128,13 +126,12 @@ class Fitted:
     def _second_order(self) -> tuple[float, float]:
         if self.z.additive is None:
             return 0.0, 0.0
-        _, slope = sensitivities(self.question.without_z)
+        slope = self.question.sensitivity(self.z)
         return self._steps.second_order(-slope / self.people.weight.sum())
 
     @cached_property
     def estimation_variance(self) -> Floats:
-        """Each person's leverage, times the share of Z's variance that is not predicted."""
-        return leverage(self.question.without_z) * self.z.unexplained()
+        return self.question.estimation_variance(self.z)
 
     @cached_property
     def _estimation_share(self) -> float:

@@ -39,9 +39,9 @@ class LevelEffects:
     reason: Notice | None = None
 
 
-def too_thin(level: str, results: Floats) -> Notice | None:
+def too_thin(level: str, results: Floats, arms: int = 2) -> Notice | None:
     """Why a level with these results in each group can have no figures, if it cannot."""
-    for arm, found in zip(ARMS, by_arm(results), strict=True):
+    for arm, found in zip(ARMS[:arms], by_arm(results), strict=False):
         if found < FEW_RESULTS:
             return Notice("part.thin_level", level=level, results=found, arm=arm, least=FEW_RESULTS)
     return None

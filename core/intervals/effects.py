@@ -28,7 +28,7 @@ class Effect:
 @dataclass(frozen=True)
 class Effects:
     ate: Effect
-    att: Effect
+    att: Effect | None
     risk_treated: Effect | None = None
     risk_untreated: Effect | None = None
     risk_ratio: Effect | None = None

@@ -53,7 +53,7 @@ def newcombe(
     """
     z, own = NormalDist().inv_cdf(1 - delta / 2), [variance(each) for each in influences]
     (below0, above0), (below1, above1) = (
-        _wilson_margins(r, r * (1 - r) / v if v > 0 and _EDGE < r < 1 - _EDGE else n, z)
+        wilson_margins(r, r * (1 - r) / v if v > 0 and _EDGE < r < 1 - _EDGE else n, z)
         for r, v, n in zip(np.clip(risks, 0, 1).tolist(), own, sizes, strict=True)
     )
     scale = 2 * math.sqrt(own[0] * own[1])
@@ -69,7 +69,7 @@ def newcombe(
     return max(low, -1.0), min(high, 1.0)
 
 
-def _wilson_margins(risk: float, size: float, z: float) -> Limits:
+def wilson_margins(risk: float, size: float, z: float) -> Limits:
     """How far the interval runs below the risk, and above it."""
     centre = (size * risk + z * z / 2) / (size + z * z)
     half = z * math.sqrt(size * risk * (1 - risk) + z * z / 4) / (size + z * z)

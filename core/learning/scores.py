@@ -39,7 +39,12 @@ def learn(people: People) -> Floats:
         case = y.astype(np.int64)
         within = weight * np.bincount(case)[case] / np.bincount(case, weight)[case]
     fold = folds(people)
-    outcome = _stacked(np.vstack([x, sign]), (y - centre) / width, within, fold, is_risk, (-1, 1))
+    if people.treated.any():
+        outcome = _stacked(
+            np.vstack([x, sign]), (y - centre) / width, within, fold, is_risk, (-1, 1)
+        )
+    else:
+        outcome = _stacked(x, (y - centre) / width, within, fold, is_risk).repeat(2, axis=0)
     return np.vstack([centre + width * outcome, _stacked(x, people.treated, weight, fold, True)])
 
 
@@ -99,7 +104,14 @@ def adjusted_by(people: People, scores: Floats) -> People:
     added = np.array(kept, dtype=np.int64)[np.array(kept) >= len(known)] - len(known)
     terms = Terms(shared[added[added < 3]], shared[added[added >= 3] - 3])
     residual = people.outcome.values - (expit(own) if people.outcome.is_risk else own)
-    helping = np.vstack([terms.shared, _standardised(residual[None])])
+    return with_terms(people, terms, _standardised(residual[None]))
+
+
+def with_terms(people: People, terms: Terms, *predictors: Floats) -> People:
+    """They join any that the models have. The shared ones, and the `predictors`, help predict Z."""
+    helping = np.vstack([terms.shared, *predictors])
+    if people.learned:
+        terms = Terms(*map(np.vstack, zip(people.learned, terms, strict=True)))
     columns = np.vstack([people.columns, helping])
     return replace(people, learned=terms, columns=columns, derived=people.derived + len(helping))
 

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
+from core.cells import arm_of
 from core.checks.comparison import MATERIAL
-from core.cohort.people import People
+from core.cohort.columns import independent
+from core.cohort.people import People, Terms
 from core.design import Adjustment
 from core.inference.full_data import FullData, Linearised
 from core.inference.variance import cohort_variance
@@ -23,6 +25,8 @@ from core.tables import Floats, ratio
 SIGNIFICANCE = 0.02
 # A bound on time: the people who are tested, and those who are learned from.
 SCREENED, LEARNED_FROM = 60_000, 10_000
+# A bound on the terms that the results must then pin down.
+MOST_MISSED = 20
 # In standard deviations: where a step is looked for, and where a column's tail is cut.
 STEPS, FARTHEST = (-0.7, 0.0, 0.7), 3.0
 
@@ -68,8 +72,36 @@ def _some(people: People, most: int) -> People:
     return replace(people.taking(kept, np.ones(len(kept))), stands_for=None)
 
 
+def missed_terms(people: People) -> Terms:
+    """The products, squares and steps that the outcome's straight lines clearly miss.
+
+    They stand in for the propensity score, which an exposure that few are tested for cannot have.
+    """
+    adjusted = replace(people, learned=None)
+    tests = _score_tests(FullData.without_z(_some(adjusted, SCREENED))) if people.adjusted else []
+    least = chdtri(1, SIGNIFICANCE / max(sum(map(np.count_nonzero, tests)), 1))
+    found = [
+        (-own[*at], kind, *at) for kind, own in enumerate(tests) for at in np.argwhere(own > least)
+    ]
+    x = people.columns[: people.adjusted]
+    factors = _factors(people, x) if found else x
+    rows = [
+        1.0 * (x[left] > STEPS[kind - 1]) if kind else factors[left] * x[right]
+        for _, kind, left, right in sorted(found)[:MOST_MISSED]
+    ]
+    known = np.vstack([x, *(people.learned.shared if people.learned else ())])
+    columns = np.vstack([known, *((row - row.mean()) / (row.std() or 1) for row in rows)])
+    kept = [at for at in independent(columns, arm_of(people.cell)) if at >= len(known)]
+    return Terms(columns[kept], x[:0])
+
+
 def _p_value(full: FullData) -> float:
-    """For the outcome's model: each square, step and product of covariates, arm and strata."""
+    statistics = np.concatenate([each.ravel() for each in _score_tests(full)])
+    return float(chdtrc(1, statistics.max()) * np.count_nonzero(statistics))
+
+
+def _score_tests(full: FullData) -> list[Floats]:
+    """χ² in the outcome's model: for each factor times each covariate, and then for each step."""
     people, model = full.people, full.outcome
     x = np.clip(full.x, -FARTHEST, FARTHEST)
     residual = people.weight * model.residual[0]
@@ -77,12 +109,14 @@ def _p_value(full: FullData) -> float:
     expected = people.weight**2 * model.curvature[0]
     variances = residual**2, expected * (residual**2).sum() / expected.sum()
     found = []
-    factors = np.vstack([x, people.treated - people.treated.mean(), scores.strata_of(people)])
-    for left, right in ((factors, x), *_steps(x)):
+    for left, right in ((_factors(people, x), x), *_steps(x)):
         spread = np.max([(left**2 * each) @ (right**2).T for each in variances], axis=0)
-        found.append(np.tril(ratio(((left * residual) @ right.T) ** 2, spread)).ravel())
-    statistics = np.concatenate(found)
-    return float(chdtrc(1, statistics.max()) * np.count_nonzero(statistics))
+        found.append(np.tril(ratio(((left * residual) @ right.T) ** 2, spread)))
+    return found
+
+
+def _factors(people: People, x: Floats) -> Floats:
+    return np.vstack([x, people.treated - people.treated.mean(), scores.strata_of(people)])
 
 
 def _steps(x: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -63,6 +63,7 @@ class Completion(ABC):
 
     `predicted` is the same from the other people's results alone. In each block of people a model
     has a coefficient for each of Z's *terms*. With `fixed`, everyone has that one row of terms.
+    If what is tested is the `outcome`, that has the values themselves.
     """
 
     mass: Floats
@@ -70,6 +71,7 @@ class Completion(ABC):
     _: KW_ONLY
     additive: Additive | None = None
     fixed: Floats | None = None
+    outcome: Floats | None = None
 
     @property
     @abstractmethod
@@ -107,6 +109,10 @@ class Completion(ABC):
     def terms(self) -> int:
         return len(self.constant)
 
+    def target(self, known: Floats) -> Floats:
+        """What the outcome's model is fitted to, given what is `known` of everyone."""
+        return known if self.outcome is None else self.outcome
+
     def set_to(self, level: int) -> Self:
         return replace(self, fixed=self.rows[level])
 
@@ -117,9 +123,9 @@ class Completion(ABC):
 
     def of(self, who: Ints) -> Self:
         additive = self.additive and Additive(np.take(self.additive.terms, who, axis=-1))
-        return replace(
-            self, mass=self.mass[:, who], predicted=self.predicted[:, who], additive=additive
-        )
+        outcome = None if self.outcome is None else self.outcome[:, who]
+        mass, predicted = self.mass[:, who], self.predicted[:, who]
+        return replace(self, mass=mass, predicted=predicted, additive=additive, outcome=outcome)
 
     def unexplained(self, counts: Floats | None = None) -> Floats:
         """Each person's predicted variance of Z, as a share of Z's variance in the cohort."""

@@ -105,9 +105,10 @@ def fit(
     layout: Layout, target: Floats, weight: Floats, logistic: bool, start: Floats | None = None
 ) -> Model:
     mass, usual = layout.z.mass * weight, np.zeros(layout.size)
+    by_person = target if target.ndim == 1 else np.einsum("kn,kn->n", layout.z.mass, target)
     for block, people in enumerate(layout.blocks):
         own = people if people.stop > people.start else slice(None)
-        mean = np.average(target[own], weights=weight[own])
+        mean = np.average(by_person[own], weights=weight[own])
         level = logit(np.clip(mean, 1e-6, 1 - 1e-6)) if logistic else mean
         usual[layout.place(block)] = level * layout.z.constant
 

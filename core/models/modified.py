@@ -22,7 +22,7 @@ class Modified(Completion):
 
     @classmethod
     def by(cls, z: Completion, modifiers: Floats, place: slice | None = None) -> Self:
-        return cls(z.mass, z.predicted, z, modifiers, place, additive=z.additive)
+        return cls(z.mass, z.predicted, z, modifiers, place, additive=z.additive, outcome=z.outcome)
 
     @property
     def constant(self) -> Floats:

@@ -57,10 +57,11 @@ class Binary:
 
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
         begin = start.starting_values if isinstance(start, glm.Model) else None
-        return glm.fit(layout, self.values, people.weight, True, begin)
+        return glm.fit(layout, layout.z.target(self.values), people.weight, True, begin)
 
     def main_effects(self, layout: Layout, people: People) -> Linear:
-        return glm.fit(with_strata(layout, people), self.values, people.weight, True)
+        target = layout.z.target(self.values)
+        return glm.fit(with_strata(layout, people), target, people.weight, True)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         return 1.0
@@ -70,7 +71,7 @@ class Binary:
         return with_newcombe(found, people, [crude.weighted_mean(people, t) for t in (0, 1)], delta)
 
     def fit_doubts(self, full: FullData) -> Iterator[Notice]:
-        events = self.values.sum()
+        events = round(float((full.z.mass * full.z.target(self.values)).sum()))
         return sparse_data_notices(full, min(events, len(self.values) - events), 1 - 1e-4)
 
     def figures(self, found: Estimate) -> Iterator[Figure]:
@@ -81,9 +82,8 @@ class Binary:
 
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         everyone = np.ones(len(self.values), dtype=np.bool_)
-        return exact.with_limits(
-            fitted.people, everyone, fitted.design.delta, with_risks(fitted, found)
-        )
+        may_have = (fitted.z.mass * fitted.z.target(self.values)).sum(axis=0) > 0
+        return exact.with_limits(fitted, may_have, everyone, with_risks(fitted, found))
 
 
 def with_newcombe(
@@ -101,7 +101,8 @@ def sparse_data_notices(
     full: FullData, events: float, certain: float, periods: int = 1
 ) -> Iterator[Notice]:
     """A predicted risk above `certain`, or near 0, is a sign of separation."""
-    mass, terms = full.outcome.mass, full.outcome.layout.size * periods
+    mass, layout = full.outcome.mass, full.outcome.layout
+    terms = (layout.size - layout.z.terms * sum(b.start == b.stop for b in layout.blocks)) * periods
     extreme = sum(float(mass[(mean < 1e-4) | (mean > certain)].sum()) for mean in full.means)
     if (share := extreme / (2 * mass.sum())) > SEPARATED:
         yield Notice("separation", share=share)

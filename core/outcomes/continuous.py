@@ -46,10 +46,11 @@ class Continuous:
         return [self.values, np.log(weight)]
 
     def fit(self, layout: Layout, people: People, start: Fit | None) -> Fit:
-        return glm.fit(layout, self.values, people.weight, False)
+        return glm.fit(layout, layout.z.target(self.values), people.weight, False)
 
     def main_effects(self, layout: Layout, people: People) -> Linear:
-        return glm.fit(with_strata(layout, people), self.values, people.weight, False)
+        target = layout.z.target(self.values)
+        return glm.fit(with_strata(layout, people), target, people.weight, False)
 
     def slope_scale(self, fit: Fit, weight: Floats) -> float:
         """Half the residuals' standard deviation."""

@@ -9,7 +9,6 @@ from core.inference.full_data import SIGNS, FullData, Linearised
 from core.inference.reporting import as_effect, smoothed_risks
 from core.inference.two_phase import Fitted
 from core.intervals.effects import Effect, Effects, as_difference, as_risk
-from core.models.fit import Part
 from core.models.incidence import Incidence
 from core.outcomes import exact
 
@@ -24,7 +23,7 @@ def points(fitted: Fitted, follow_up: FollowUp, at_horizon: Effects) -> list[Cur
     for step in range(CURVE_POINTS - 1, 0, -1):
         then, later = model.until(model.time * step / CURVE_POINTS), found[-1]
         risks = [
-            fitted.full.standardised([Part(SIGNS[0], then.mean(arm), arm)], model=then)
+            fitted.full.standardised([fitted.full.predicted(arm, then)], model=then)
             for arm in (0, 1)
         ]
         untreated, treated, ate = map(fitted.assess, (*risks, risks[1] - risks[0]))
@@ -40,7 +39,8 @@ def points(fitted: Fitted, follow_up: FollowUp, at_horizon: Effects) -> list[Cur
 def difference_by(time: float, full: FullData, adjustment: Adjustment) -> Linearised:
     assert isinstance(full.outcome, Incidence)
     then = full.outcome.until(time)
-    return full.standardised([Part(SIGNS[1 - t], then.mean(t), t) for t in (0, 1)], model=then)
+    parts = [full.predicted(t, then)._replace(weight=SIGNS[1 - t]) for t in (0, 1)]
+    return full.standardised(parts, model=then)
 
 
 def _as_point(time: float, effects: Effects) -> CurvePoint:

@@ -9,6 +9,7 @@ import numpy as np
 from core.cells import stratum_of
 from core.cohort.people import People
 from core.estimate import Estimate
+from core.inference.two_phase import Fitted
 from core.inference.variance import effective_size
 from core.intervals.effects import Effect, as_difference
 from core.tables import Bools
@@ -32,7 +33,8 @@ def leeways(people: People, event: Bools, known: Bools, delta: float) -> tuple[L
         limit = 1 - (delta / 2) ** (1 / size)
         return Leeway(limit * bool(own.any() and event[own].all()), limit * (not event[own].any()))
 
-    return of(known & (people.treated == 0)), of(known & (people.treated == 1))
+    untreated, treated = (people.treated == arm for arm in (0, 1))
+    return of(known & untreated), of(known & treated) if treated.any() else Leeway(0, 0)
 
 
 def of_difference(effect: Effect, untreated: Leeway, treated: Leeway) -> Effect:
@@ -45,9 +47,9 @@ def of_difference(effect: Effect, untreated: Leeway, treated: Leeway) -> Effect:
     return replace(effect, low=low, high=high)
 
 
-def with_limits(people: People, known: Bools, delta: float, found: Estimate) -> Estimate:
+def with_limits(fitted: Fitted, event: Bools, known: Bools, found: Estimate) -> Estimate:
     """For the risks, the effects and each stratum's."""
-    effects, event = found.effects, people.outcome.values == 1
+    effects, people, delta = found.effects, fitted.people, fitted.design.delta
     assert effects
     assert effects.risk_treated
     assert effects.risk_untreated
@@ -55,7 +57,7 @@ def with_limits(people: People, known: Bools, delta: float, found: Estimate) -> 
     effects = replace(
         effects,
         ate=of_difference(effects.ate, *arms),
-        att=of_difference(effects.att, *arms),
+        att=effects.att and of_difference(effects.att, *arms),
         risk_untreated=arms[0].of_risk(effects.risk_untreated),
         risk_treated=arms[1].of_risk(effects.risk_treated),
     )

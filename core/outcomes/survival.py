@@ -96,13 +96,15 @@ class Survival:
     def report(self, fitted: Fitted, found: Estimate, whole: bool) -> Estimate:
         people, follow_up, found = fitted.people, self.follow_up, binary.with_risks(fitted, found)
         known = (follow_up.cause == 1) | (follow_up.time >= follow_up.horizon)
-        found = exact.with_limits(people, known, fitted.design.delta, found)
+        found = exact.with_limits(fitted, self.values == 1, known, found)
         effects = found.effects
         assert effects is not None
         found = found.noting(_follow_up_notices(fitted.design, people, follow_up))
         found = found.noting(_tie_notices(people, follow_up, effects))
         found = replace(found, curve=curve.points(fitted, follow_up, effects) if whole else [])
-        if not people.by_cell().sum(axis=0)[2:].all():  # an arm has no event
+        if (
+            not people.by_cell().sum(axis=0)[2:][: fitted.question.arms].all()
+        ):  # an arm has no event
             return found
         ratios = hazard_ratios.HazardRatios.of(fitted, follow_up)
         remarks = list(hazard_ratios.proportion_notices(fitted, ratios)) if whole else []

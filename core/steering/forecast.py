@@ -17,14 +17,13 @@ from scipy.special import ndtr, ndtri, pdtrc, stdtrit
 from core.advice import rule
 from core.advice.decision import Outlook
 from core.cells import cells_in
-from core.cohort.people import People
 from core.design import Design, Policy, Tests
 from core.diagnostics.positivity import FEW_RESULTS
 from core.inference.full_data import FullData, Linearised
-from core.inference.leverage import leverage
+from core.inference.question import Question
 from core.inference.two_phase import LOG_ODDS_VARIANCE, Fitted
 from core.inference.variance import Inference, cohort_variance, conditional_variance, from_cohort
-from core.models.completion import Completion, Factor
+from core.models.completion import Completion
 from core.plan import USUAL_PILOT
 from core.planning.ladder import Ladder
 from core.planning.posterior import SEED, draw_prior
@@ -68,18 +67,18 @@ class Forecaster:
 
     def __init__(
         self,
-        design: Design,
+        question: Question,
         tests: Tests,
-        people: People,
         committed: Floats,
         fitted: Fitted | None,
         placing: Callable[[Design, Tests, int], Floats] = allocate,
     ) -> None:
-        self.design, self.fitted, self._placing = design, fitted, placing
+        design, self.fitted, self._placing = question.design, fitted, placing
         self.so_far, self.tests = tests, tests.without_losses
         # A subsample has too few pairs of a cluster, so the whole cohort tells what they do.
-        self._whole, apart = people, replace(people, cluster=None)
+        self._whole, apart = question, replace(question.people, cluster=None)
         self.people, self.kept, self.counts = apart.thinned(THINNED)
+        self.design, self.question = design, replace(question, people=self.people, places=None)
         self.done, self.room = int(tests.committed.sum()), int(self.tests.room.sum())
         # Of each cell, the share that is tested or at the lab, and that ever can be.
         sizes, cell = design.cohort.sizes.ravel(), self.people.cell
@@ -87,7 +86,6 @@ class Forecaster:
         self.committed = np.minimum(committed[self.kept], self.most)
         steps = np.geomspace(1, max(self.room, 1), SIZES).round()
         self.sizes = np.unique(np.r_[0, steps if self.room else 0])
-        self.without_z = FullData.without_z(self.people)
         self.draws = self._calibrated([self._draw(z) for z in self._completions()])
         self._known: dict[Policy, Floats] = {}
 
@@ -150,7 +148,7 @@ class Forecaster:
         probabilities = self._by_person(draw) if adaptive else self._by_group(design.policy)
 
         def influence(mass: Floats) -> Floats:
-            full = FullData(self.people, Factor(mass, mass))
+            full = self.question.full_data(self.question.guessed(mass))
             return np.asarray(full.aimed_at(design).influence / self.counts)
 
         noise = variance_noise(self.people, self.counts, z.mass, influence, probabilities)
@@ -161,11 +159,11 @@ class Forecaster:
         freedom = ratio((cohort + untested) ** 2, noise.squared_terms, np.inf).clip(4, 1e9)
         widening = stdtrit(freedom, design.delta / 2) / ndtri(design.delta / 2)
         shown = self._accuracy(variances * widening**2)
-        if design.estimand != "ate":
+        if self.question.is_about_z:
             # Such a figure also takes a few results of each level in each arm.
             expected = [
                 probabilities @ (z.mass[level] * self.counts * (self.people.treated == arm))
-                for level, arm in product((0, -1), (0, 1))
+                for level, arm in product((0, -1), range(self.question.arms))
             ]
             enough = pdtrc(FEW_RESULTS - 1, np.array(expected)).prod(axis=0)
             shown[np.random.default_rng(SEED).permutation(ndtr(_deviates(75))) > enough] = np.inf
@@ -185,9 +183,9 @@ class Forecaster:
 
     def _accuracy_without_z(self) -> Floats:
         """For an estimand about Z the levels are taken as equally common, which suits it best."""
-        full, half = self.without_z, np.full((2, len(self.people)), 0.5)
-        if self.design.estimand != "ate":
-            full = FullData(self.people, Factor(half, half))
+        full, half = self.question.without_z, np.full((2, len(self.people)), 0.5)
+        if self.question.is_about_z:
+            full = self.question.full_data(self.question.guessed(half))
         influence = full.aimed_at(self.design).influence
         variance = cohort_variance(self.people, full.z.mass, influence)
         return self._accuracy(np.array([variance * self._design_effect]))
@@ -195,10 +193,10 @@ class Forecaster:
     @cached_property
     def _design_effect(self) -> float:
         """Of the clusters on the squared interval, as for the effect without Z."""
-        if self._whole.cluster is None:
+        if (people := self._whole.people).cluster is None:
             return 1.0
-        own = FullData.without_z(self._whole).effect(self.design.adjustment).influence[0]
-        cohorts = self._whole, replace(self._whole, cluster=None)
+        own = self._whole.without_z.effect(self.design.adjustment).influence[0]
+        cohorts = people, replace(people, cluster=None)
         wide, narrow = (self._as_shown(from_cohort(each, 0, own)) for each in cohorts)
         return wide / narrow if narrow else 1.0
 
@@ -228,27 +226,21 @@ class Forecaster:
             if proxy:
                 mass[1] = given_proxy(mass[1], proxy)
                 mass[0] = 1 - mass[1]
-            yield Factor(mass, mass)
+            yield self.question.guessed(mass)
 
     def _figures(self, full: FullData) -> list[Linearised]:
         return [full.aimed_at(self.design, ratio) for ratio in (False, True)]
 
     def _draw(self, z: Completion) -> PosteriorDraw:
-        full, counts = FullData(self.people, z), self.counts
+        full, counts = self.question.full_data(z), self.counts
         figures = self._figures(full)
         cohort = np.array([cohort_variance(self.people, z.mass, f.influence) for f in figures])
         variance = (
             np.array([conditional_variance(f.influence, z.mass) for f in figures]) / counts**2
         )
         of_ate = cohort_variance(self.people, z.mass, full.effect(self.design.adjustment).influence)
-        estimation_variance = (
-            self._leverage * z.unexplained(counts) * ratio(cohort, np.array(of_ate), 1.0)[:, None]
-        )
-        return PosteriorDraw(cohort, variance, estimation_variance)
-
-    @cached_property
-    def _leverage(self) -> Floats:
-        return leverage(self.without_z) / self.counts**2
+        own = self.question.estimation_variance(z, counts) / counts**2
+        return PosteriorDraw(cohort, variance, own * ratio(cohort, np.array(of_ate), 1.0)[:, None])
 
     def _calibrated(self, draws: list[PosteriorDraw]) -> list[PosteriorDraw]:
         """Scaled so that the prediction's own draw has the variance that the estimate has."""
@@ -293,15 +285,12 @@ class Forecaster:
 
     @cached_property
     def _proxy_error(self) -> Floats:
-        """Over the number of results: the Var φ left because a proxy's accuracy must be learned.
-
-        However good it is, a study allows for about half a wrong reading among its results.
-        """
-        if self.fitted is not None or self.design.proxy is None:
+        """Over the number of results: the Var φ left as a proxy's accuracy must be learned."""
+        if self.fitted is not None or not self.question.unseen_errors:
             return np.zeros((2, len(self.people)))
-        figures = self._figures(FullData(self.people, next(self._completions())))
+        figures = self._figures(self.question.full_data(next(self._completions())))
         wrong = np.array([np.ptp(f.influence, axis=0) for f in figures]) / self.counts
-        return np.asarray(wrong**2 / 2)
+        return np.asarray(wrong**2 * self.question.unseen_errors)
 
     def _by_group(self, policy: Policy) -> Floats:
         """Each person's probability of a result, at each size."""

@@ -34,7 +34,8 @@ def plan(analysis: Analysis, budget: int, used: int, predict: bool) -> Plan:
     moot = {"not_predicted", "bounds_missing", "too_many_levels"}
     moot |= {"cases_untested"} if design.policy == "adaptive" else set()
     moot |= set() if people.outcome.is_risk else {"loose_target", "cases_untested"}
-    moot |= {"loose_target"} if design.estimand != "ate" else set()
+    moot |= {"loose_target"} if analysis.question.is_about_z else set()
+    moot |= analysis.moot
     notices = [notice for notice in by_counts.notices if notice.code not in moot]
     made = Plan(policies, Bounds(), by_counts.assumption, notices)
     if not predict:
@@ -47,7 +48,7 @@ def plan(analysis: Analysis, budget: int, used: int, predict: bool) -> Plan:
     made = with_forecasts(made, design.pooled, tests.pooled, forecasts, outlook, used, budget)
     if design.proxy and analysis.fitted is None:
         question = replace(analysis.question, design=replace(design, proxy=None))
-        without = Prospects(Analysis(question, analysis.sample)).outlook(budget).more
+        without = Prospects(type(analysis)(question, analysis.sample)).outlook(budget).more
         made = replace(made, budget_without_proxy=None if without is None else used + without)
     return replace(
         made,

@@ -105,7 +105,7 @@ class Prospects:
 
     @cached_property
     def why_no_figure(self) -> Notice | None:
-        if self.design.estimand == "ate" or not self.found.by_level:
+        if not (self.analysis.question.is_about_z and self.found.by_level):
             return None
         return self.found.by_level[-1].reason
 
@@ -122,7 +122,7 @@ class Prospects:
         unseen = self.why_no_figure and self.why_no_figure.facts.get("results") == 0
         fitted = None if unseen else analysis.fitted
         placing = undrawn.drawn_allocation if resting.any() else allocate
-        return Forecaster(self.design, self.tests, analysis.people, committed, fitted, placing)
+        return Forecaster(analysis.question, self.tests, committed, fitted, placing)
 
     def _narrower(self) -> float | None:
         effect = self.found.aimed_at(self.design.estimand, self.design.aim.kind == "ratio")

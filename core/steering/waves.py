@@ -5,7 +5,6 @@ import numpy as np
 from core.advice import undrawn
 from core.cohort.people import People
 from core.inference.analysis import Analysis
-from core.inference.leverage import leverage
 from core.inference.variance import conditional_variance
 from core.sampling.inclusion import Inclusion
 from core.sampling.sample import Sample
@@ -22,15 +21,15 @@ FLOOR = 0.04
 
 def scores(analysis: Analysis) -> Floats:
     """How much each person's result would tell, with a mean of 1."""
-    people, estimand, fitted = analysis.people, analysis.design.estimand, analysis.fitted
+    people, question, fitted = analysis.people, analysis.question, analysis.fitted
     if fitted is None:
-        own = _scaled(np.sqrt(leverage(analysis.question.without_z, estimand)))
+        own = _scaled(np.sqrt(question.opening_variance()))
         by_group = _scaled(1 / people.by_cell().sum(axis=0)[people.group])
         return (1 - BY_GROUP) * own + BY_GROUP * by_group
     influence = fitted.full.aimed_at(analysis.design).influence
     unsettled = fitted.estimation_variance
-    if estimand != "ate":
-        unsettled = leverage(analysis.question.without_z, estimand) * fitted.z.unexplained()
+    if question.is_about_z:
+        unsettled = question.opening_variance() * fitted.z.unexplained()
     variance = conditional_variance(influence, fitted.z.predicted)
     return neyman_scores(variance, unsettled, len(fitted.results.who))
 

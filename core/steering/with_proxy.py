@@ -9,11 +9,13 @@ from core.advice import figures
 from core.advice.decision import Position
 from core.advice.stopping import look_ahead
 from core.design import Design, Tests
+from core.inference.question import Question
 from core.plan import Plan, make_plan, pilot_size, with_forecasts
 from core.planning import plan_notices
 from core.policies import SHARES
 from core.steering.forecast import Forecaster
 from core.steering.proxy import UNLIMITED, stand_ins
+from core.variables.levels import Levels
 
 
 def is_credited(design: Design, tests: Tests) -> bool:
@@ -25,7 +27,8 @@ def forecaster(design: Design) -> Forecaster:
     if (cohort := design.cohort).unlimited:
         cohort = replace(cohort, sizes=np.ceil(cohort.sizes * UNLIMITED), unlimited=False)
     design, people = replace(design, cohort=cohort, adjustment="regression"), stand_ins(cohort)
-    return Forecaster(design, Tests.of(design), people, np.zeros(len(people)), None)
+    question = Question(people, Levels(design.names.levels), design)
+    return Forecaster(question, Tests.of(design), np.zeros(len(people)), None)
 
 
 def plan(design: Design, tests: Tests, budget: int, beta: float | None) -> Plan:

@@ -112,7 +112,10 @@ def named_levels(
     group = fitted.people.group[fitted.results.who]
     for level, name in enumerate(names):
         counts = np.bincount(group[z == level], minlength=4).astype(np.float64)
-        yield name, too_thin(name, counts) or _without_events(fitted, level, name)
+        yield (
+            name,
+            too_thin(name, counts, fitted.question.arms) or _without_events(fitted, level, name),
+        )
 
 
 def _without_events(fitted: Fitted, level: int, name: str) -> Notice | None:
@@ -120,6 +123,7 @@ def _without_events(fitted: Fitted, level: int, name: str) -> Notice | None:
     people, having = fitted.people, fitted.z.having(level)
     assert having is not None
     by_group = people.by_cell((fitted.z.mass * having).sum(axis=0)).sum(axis=0)
+    by_group = by_group.reshape(2, 2)[:, : fitted.question.arms]
     if not people.outcome.is_risk or by_group.min() >= 1:
         return None
-    return Notice("part.one_outcome", level=name, arm=ARMS[int(by_group.argmin()) % 2])
+    return Notice("part.one_outcome", level=name, arm=ARMS[int(by_group.min(axis=0).argmin())])

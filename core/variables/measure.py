@@ -75,9 +75,11 @@ class Measure:
         people, results = fitted.people, fitted.results
         contrast = self._contrast(people, results)
         counts = np.bincount(people.group[results.who], minlength=4).astype(np.float64)
-        reason = too_thin("any", counts) if np.ptp(contrast) else Notice("part.one_value")
-        if people.outcome.is_risk and not (sizes := people.by_cell().sum(axis=0)).all():
-            reason = Notice("part.one_outcome_arm", arm=ARMS[int(sizes.argmin()) % 2])
+        arms = fitted.question.arms
+        reason = too_thin("any", counts, arms) if np.ptp(contrast) else Notice("part.one_value")
+        fewest = people.by_cell().sum(axis=0).reshape(2, 2).min(axis=0)[:arms]
+        if people.outcome.is_risk and not fewest.all():
+            reason = Notice("part.one_outcome_arm", arm=ARMS[int(fewest.argmin())])
         for value in contrast.tolist():
             inside = results.z.min() <= value <= results.z.max()
             yield value, reason if inside else Notice("part.beyond_results")

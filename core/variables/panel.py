@@ -95,7 +95,7 @@ class Panel:
         if self.focus is not None and (reason := collinear.get(self.focus)):
             levels = [
                 LevelEffects(e.level, e.effect, e.interaction, reason=reason)
-                if e.interaction
+                if e.interaction or e.z_effect
                 else e
                 for e in levels
             ]
@@ -109,7 +109,8 @@ class Panel:
                 yield Figure(Notice("figure.marker", name=each.name), partial(_marker, place))
 
     def looser(self, fitted: Fitted) -> Iterator[Looser]:
-        return modifiers.of_markers(fitted, self._additive)
+        """Without a treatment, a marker has nothing to modify that a setting could allow for."""
+        return modifiers.of_markers(fitted, self._additive if fitted.question.arms > 1 else {})
 
     @property
     def _additive(self) -> dict[str, slice]:

@@ -69,9 +69,13 @@ def _stored(context: Context, arguments: dict[str, Any]) -> tuple[str, CohortRec
         if not query.result_column:
             raise InvalidInput.at("result_column", "Name the column that has the tests' results.")
         if not fields.keys() & {"levels", "measure", "confounders"}:
-            fields |= levels.from_file(Upload(file), query)
+            fields |= levels.from_file(Upload(file), query, _role(fields))
         study = lifecycle.create(context, StudyRequest(**fields))
         return study.id, cohorts.put_roster(context, study.id, Upload(file), query)
+
+
+def _role(fields: dict[str, Any]) -> str:
+    return StudyRequest(name="role", budget=0, levels=2, role=fields.get("role", "confounder")).role
 
 
 @contextmanager

@@ -17,12 +17,12 @@ MOST_CODES = 10
 _NUMBER = re.compile(r"-?\d*[.,]?\d+")
 
 
-def from_file(upload: Upload, query: CohortQuery) -> dict[str, Any]:
+def from_file(upload: Upload, query: CohortQuery, role: str) -> dict[str, Any]:
     """The study's `levels`, or with several columns of results, its `confounders`."""
     columns = query.result_column
     parts = [{"name": name, "levels": 2} for name in columns]
     fields = {"name": "levels", "budget": 0, "confounders": parts, "confounder_model": "additive"}
-    spec = StudySpec.model_validate(fields)
+    spec = StudySpec.model_validate(fields).model_copy(update={"role": role})
     known = reading.parse(spec, upload, query).known.values()
     upload.file.seek(0)
     found = []

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from core.advice import targets
 from core.planning.scenario import scenario_q
 from core.tables import Floats
+from service.errors import InvalidInput
 from service.fields import Probability, Request, is_none
 
 Assurance = Annotated[float, Field(strict=True, ge=0.5, le=0.99, allow_inf_nan=False)]
@@ -52,15 +53,28 @@ class Proxy(Request):
 
 
 class Scenario(Request):
-    """A confounder with two levels. Each odds ratio is for the second, the other factor fixed."""
+    """A confounder with two levels. Each odds ratio is for the second, the other factor fixed.
 
-    prevalence: float = Field(
-        strict=True, ge=1e-6, le=1 - 1e-6, description="The second level's share of the cohort."
+    An exposure needs no `odds_ratio_treatment`. A checked outcome takes only `proxy`, which is then
+    the outcome as recorded.
+    """
+
+    prevalence: float | None = Field(
+        None,
+        strict=True,
+        ge=1e-6,
+        le=1 - 1e-6,
+        description="The second level's share of the cohort.",
     )
-    odds_ratio_treatment: _OddsRatio = Field(description="Treated against untreated.")
-    odds_ratio_outcome: _OddsRatio = Field(description="With the outcome against without.")
+    odds_ratio_treatment: _OddsRatio | None = Field(None, description="Treated against untreated.")
+    odds_ratio_outcome: _OddsRatio | None = Field(
+        None, description="With the outcome against without."
+    )
     proxy: Proxy | None = Field(None, exclude_if=is_none)
 
-    def q(self, shares: Floats) -> Floats:
-        ratios = self.odds_ratio_treatment, self.odds_ratio_outcome
-        return scenario_q(shares, self.prevalence, *ratios)
+    def q(self, shares: Floats | None) -> Floats | None:
+        """It is checked even while there is no cohort."""
+        given = self.model_dump(exclude={"proxy"})
+        for name in (name for name, value in given.items() if value is None):
+            raise InvalidInput.at(f"scenario.{name}", "Field required.")
+        return None if shares is None else scenario_q(shares, **given)

@@ -116,15 +116,21 @@ class Estimate(BaseModel):
         description="waiting: a group with people has no result, and ate is null. provisional: a "
         "warning says why to doubt the number."
     )
-    ate: float | None = Field(description="The risk if treated minus the risk if untreated.")
+    ate: float | None = Field(
+        description="The risk if treated minus the risk if untreated. For an exposure, here and "
+        "in `effects`, those are its last level and its first."
+    )
     standard_error: float | None
     interval: Interval | None = Field(description="Report this, not ate ± 1.96 standard errors.")
-    unadjusted: float = Field(description="P(y = 1 | t = 1) - P(y = 1 | t = 0).")
+    unadjusted: float | None = Field(
+        description="P(y = 1 | t = 1) - P(y = 1 | t = 0). It is null only while waiting, and only "
+        "if the test gives the exposure or the outcome."
+    )
     unadjusted_interval: Interval | None = Field(
         None, description="Null with `probabilities`, and for a mean if an arm has one person."
     )
     adjusted_for_covariates: Effect | None = Field(
-        None, description="For all but Z. Null for a study analysed from counts."
+        None, description="For all but the confounder. Null from counts, and for other roles."
     )
     possible_range: Range = Field(description="Where the ATE lies with no test at all.")
     effects: Effects
@@ -135,7 +141,9 @@ class Estimate(BaseModel):
     strata: list[StratumEstimate]
     diagnostics: Diagnostics
     flow: Flow | None = None
-    models: Models | None = Field(None, description="Null while waiting, and from counts.")
+    models: Models | None = Field(
+        None, description="Null while waiting, from counts, and for an exposure."
+    )
     adjustment: Adjustment | None = Field(None, description="Null from counts.")
     estimator: Estimator
     levels: list[str]

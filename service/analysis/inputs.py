@@ -104,8 +104,13 @@ class CohortFields(Request):
                 raise InvalidInput.at("strata", f"At most {4 * limits.COUNT:,} people in all.")
         else:
             return None
-        require_both_arms(sizes, given[0])
+        if self.has_treatment:
+            require_both_arms(sizes, given[0])
         return Cohort(sizes, unlimited=self.probabilities is not None)
+
+    @property
+    def has_treatment(self) -> bool:
+        return True
 
 
 class TableFields(CohortFields):
@@ -240,12 +245,15 @@ class DesignFields(TableFields):
                 most = limits.MODEL_COLUMNS // 2
                 raise InvalidInput.at("scenario.proxy", f"A proxy allows at most {most} strata.")
             cohort = self.cohort()
-            return self.scenario.q(cohort.shares) if cohort else None
+            return self._of_scenario(self.scenario, cohort.shares if cohort else None)
         if not any(table for _, table in given):
             return None
         for x in (x for x, (_, table) in enumerate(given) if not table):
             raise InvalidInput.at(f"strata[{x}].q", "Give q for every stratum, or for none.")
         return np.array([_normalised(_rows(q, field, names), field) for field, q in given])
+
+    def _of_scenario(self, scenario: Scenario, shares: Floats | None) -> Floats | None:
+        return scenario.q(shares)
 
     def design(self, policy: Policy = "owsp") -> Design:
         cohort, names = self.cohort(), self.names()

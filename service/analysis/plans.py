@@ -30,7 +30,7 @@ _ASSUMED: dict[Assumption, str] = {
     "guess": "It takes your guess as the truth, until every group has a result.",
     "results": "It allows for what the results so far leave unknown of q.",
     "flat_prior": "Nothing is known of q, so the figure is an average over every q, and a real "
-    "confounder often needs far fewer tests. Give a scenario, or test a pilot and plan again.",
+    "study often needs far fewer tests. Give a scenario, or test a pilot and plan again.",
 }
 _WITH_PROXY = "It counts the proxy, which the roster must hold; without it the budget is {:,}."
 _ABOUT_Z = (

@@ -109,12 +109,15 @@ def accuracy(
     return _svg(draw, 2.9, "The interval's reach against the number of results, with the target")
 
 
-def curves(points: Sequence[CurvePoint], seen: Observed, time_name: str) -> Markup:
+def curves(
+    points: Sequence[CurvePoint], seen: Observed, time_name: str, sides: Sequence[str]
+) -> Markup:
     plain = "Aalen–Johansen" if seen.competing else "Kaplan–Meier"
 
     def draw(axes: "Axes") -> None:
         times = [0, *(point.time for point in points)]
-        for arm, name, colour in ((1, "Treated", _MAIN), (0, "Untreated", _CONTRAST)):
+        for arm, colour in ((1, _MAIN), (0, _CONTRAST)):
+            name = _short(sides[arm], 16)
             found = [point.risk_treated if arm else point.risk_untreated for point in points]
             ends = [(each.estimate, each.interval.low, each.interval.high) for each in found]
             risk, low, high = (
@@ -125,14 +128,15 @@ def curves(points: Sequence[CurvePoint], seen: Observed, time_name: str) -> Mark
                 times, risk, "o-" if arm else "s-", ms=3, color=colour, label=f"{name}, adjusted"
             )
             style: dict[str, Any] = {"color": colour, "linewidth": 1, "linestyle": ":"}
-            axes.step(
-                seen.times, 100 * seen.risks[arm], where="post", label=f"{name}, {plain}", **style
-            )
+            if len(seen.risks) == 1:
+                name, style["color"] = "Everyone", _SOFT
+            for risks in seen.risks[arm : arm + 1]:
+                axes.step(seen.times, 100 * risks, where="post", label=f"{name}, {plain}", **style)
         axes.set(xlabel=_short(time_name, 40), ylabel="Risk, %", xlim=(0, times[-1]), ylim=0)
         axes.set_xticks(seen.ticks, [f"{tick:.4g}" for tick in seen.ticks])
         axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=2)
 
-    return _svg(draw, 3.6, f"Each arm's risk over time, adjusted and by {plain}")
+    return _svg(draw, 3.6, f"The risks over time, adjusted and by {plain}")
 
 
 def overlap(found: Overlap) -> Markup:

@@ -39,8 +39,12 @@ def create(context: Context, form: Form) -> str:
     )
     given |= form.texts("calls.marker", "calls.coding", "calls.reference", "calls.variant")
     given |= form.numbers("budget", "outcome_prevalence", "assurance", *_COUNTS, *_SCENARIO)
-    given |= form.texts("estimand")
-    given |= {"name": form["name"], **steps.aim(form, continuous=False)}
+    given |= form.texts("estimand", "role")
+    if form["role"] == "outcome":
+        record = form.numbers(*(f"record.{name}" for name in Proxy.model_fields))
+        given |= {name.replace("record", "scenario.proxy"): each for name, each in record.items()}
+    is_quantity = form["role"] == "outcome" and bool(form["measure.name"])
+    given |= {"name": form["name"], **steps.aim(form, continuous=is_quantity)}
     if form["measure.name"]:
         given |= form.texts("measure.name", "measure.unit")
         given["measure.contrast"] = steps.contrast(form)

@@ -50,8 +50,10 @@ def _figures(context: Context, study_id: str) -> dict[str, Any]:
     figures = {
         "budget": study.spec.budget,
         "totals": now.totals,
-        "about_z": study.spec.estimand != "ate" and wording.ESTIMANDS[study.spec.estimand],
-        "unit": wording.Unit.of(study.outcome),
+        "about_z": study.spec.has_treatment
+        and study.spec.estimand != "ate"
+        and wording.ESTIMANDS[study.spec.estimand],
+        "unit": wording.Unit.of(study.scale),
     }
     if not study.spec.has_cohort:
         return figures | {"status": "no cohort"}

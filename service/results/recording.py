@@ -14,7 +14,7 @@ from service import limits
 from service.access.roles import Caller
 from service.context import Context
 from service.errors import Conflict, InvalidInput
-from service.fields import warnings_of
+from service.fields import in_role, warnings_of
 from service.readers.account import WITHDRAWN, FileRead
 from service.results import plausibility
 from service.results.reconcile import NEVER_COUNTED, Reconciler, Report
@@ -142,7 +142,7 @@ def record(
             for e in (entries[:PREVIEWED] if query.dry_run else [])
         ],
         read=batch.account(reconciler.fates) if batch.account else None,
-        warnings=warnings_of(notices),
+        warnings=in_role(warnings_of(notices), study.spec.role),
     )
 
 

@@ -99,9 +99,12 @@ def put(
         identity.require_same_people(own, stored.unpacked(len(index)), intake.parsed, rows)
     labels = reading.labels_of(intake) if isinstance(given, Upload) else given.labels
     labels = labels.model_copy(update={"confounder": study.spec.labels.confounder})
+    study.spec.kind.require_suited("regression", intake.outcome)
     engine.require_within_limits(study.spec, intake.outcome, intake.roster)
     doubts, is_file = selection_doubts(study.outcome, intake.outcome), isinstance(given, Upload)
-    receipt = reading.receipt(intake, labels, is_file, after=doubts, dry_run=query.dry_run)
+    receipt = reading.receipt(
+        study.spec, intake, labels, is_file, after=doubts, dry_run=query.dry_run
+    )
     if query.dry_run:
         return receipt
     about = labels.model_dump(exclude={"confounder"}), stored.info.stored()

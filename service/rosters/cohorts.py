@@ -97,6 +97,7 @@ def put_roster(
         Amendment.of(context, study, spec, intake, new, first, reason) if new and reason else None
     )
     receipt = reading.receipt(
+        spec,
         intake,
         spec.labels,
         is_file,

@@ -32,6 +32,10 @@ def read(
             "adjust_column",
             "The samples have covariates. Name them in adjust_column or proxy_column.",
         )
+    for index, each in enumerate(samples):
+        if each.t is None if options.has_treatment else each.t:
+            message = "Field required." if each.t is None else "A study of an exposure has none."
+            raise InvalidInput.at(f"samples[{index}].t", message)
     options = replace(
         options,
         id_column=fixed[0],
@@ -70,7 +74,7 @@ def _row(index: int, sample: RosterSample, confounders: list[str]) -> list[str]:
     else:
         form = f"an object with the keys {confounders}" if confounders else "a level's name"
         raise InvalidInput.at(f"samples[{index}].z", f"Give {form}.")
-    facts = _cell(sample.y), sample.t, sample.stratum or "", sample.unavailable
+    facts = _cell(sample.y), sample.t or 0, sample.stratum or "", sample.unavailable
     return [sample.sample_id, *map(str, facts), *results]
 
 

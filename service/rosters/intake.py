@@ -115,6 +115,10 @@ def _require_within(horizon: float, time: Covariate) -> None:
         )
 
 
+def _whose(cells: Ints) -> str:
+    return "In one arm" if treatment_of(cells).any() else "In this cohort"
+
+
 def _followed(
     horizon: float, roster: ParsedRoster, outcome: Outcome, extras: dict[Extra, Floats]
 ) -> Intake:
@@ -130,7 +134,7 @@ def _followed(
         if own.time.max() < horizon and not own.cause[last].all():
             raise InvalidInput.at(
                 "horizon",
-                f"In one arm nobody is followed beyond {own.time.max():g}, so the risk by "
+                f"{_whose(cells)} nobody is followed beyond {own.time.max():g}, so the risk by "
                 f"{horizon:g} cannot be told. A horizon of {own.usable_horizon():g} is usable.",
             )
     facts = {
@@ -159,7 +163,7 @@ def _up_to(
     if found.followed < LEAST_FOLLOWED:
         raise InvalidInput.at(
             "horizon",
-            f"In one arm, the chance of still being followed at {horizon:g} is "
+            f"{_whose(cells)}, the chance of still being followed at {horizon:g} is "
             f"{found.followed:.1%}, so the risk by then cannot be told. A horizon of "
             f"{found.usable_horizon:g} is usable.",
         )

@@ -15,7 +15,7 @@ from core.notices import Notice
 from core.tables import Cohort, Names
 from service.context import Context
 from service.errors import InvalidInput
-from service.fields import Counts, Labels, warnings_of
+from service.fields import Counts, Labels, in_role, warnings_of
 from service.readers.account import DUPLICATE, STORED, FileRead
 from service.readers.rosters import roster as roster_reader
 from service.readers.rosters.options import Ids, RosterOptions
@@ -29,6 +29,7 @@ from service.studies import findings
 from service.studies.outcome import Outcome, weight_notices
 from service.studies.roster import cohort_fields
 from service.studies.spec import StudySpec
+from service.wording.voices import Sentence
 
 CHECKED_ON_UPLOAD = 30_000
 
@@ -39,7 +40,15 @@ def parse(
     query.check("file" if isinstance(given, Upload) else "samples")
     named = query.model_dump(include={each.name for each in fields(RosterOptions)})
     words = [each.vocabulary(bool(spec.measure)) for each in spec.interpreters().values()]
-    options = RosterOptions(**named, words=words, withdrawn=withdrawn)
+    options = RosterOptions(
+        **named, has_treatment=spec.has_treatment, words=words, withdrawn=withdrawn
+    )
+    for name in ("treatment_column", "treatment_value"):
+        if named[name] and not spec.has_treatment:
+            message = (
+                "A study of an exposure has none. To adjust for it, make it {@an_adjust_column}."
+            )
+            raise InvalidInput.at(name, Sentence(message))
     if not isinstance(given, Upload):
         return from_json.read(given, [each.name for each in spec.confounders or []], options)
     if options.result_column and len(options.result_column) != len(words):
@@ -55,10 +64,12 @@ def labels_of(intake: Intake) -> Labels:
     if outcome and outcome.type != "binary":
         by_horizon = f"{described} by {outcome.column} = {outcome.horizon or 0:g}"
         described = str(outcome.column) if outcome.type == "continuous" else by_horizon
-    return Labels(treated=roster.treatment.label[:1000], outcome=described[:1000])
+    treated = {"treated": roster.treatment.label[:1000]} if roster.treatment.column else {}
+    return Labels(**treated, outcome=described[:1000])
 
 
 def receipt(
+    spec: StudySpec,
     intake: Intake,
     labels: Labels,
     is_file: bool,
@@ -70,18 +81,20 @@ def receipt(
     parsed, sizes = intake.parsed, tabulate(intake.parsed.cells, len(intake.parsed.strata))
     columns = describe(parsed.covariates, parsed.cells) if parsed.covariates else []
     design = Design(Cohort(sizes), Names((), tuple(parsed.strata)))
-    notices = [*before, *_notices(intake, columns), *after, *empty_arm_notices(design)]
+    notices = [*before, *_notices(intake, columns), *after]
+    notices += empty_arm_notices(design) if spec.has_treatment else ()
+    treatments = parsed.treatment.seen if spec.has_treatment else {}
     return CohortReceipt(
         counts=Counts.of(sizes.sum(axis=0)),
         strata=cohort_fields(sizes, parsed.strata)["strata"],
         samples=len(parsed.ids),
         left_out=parsed.left_out,
-        values=ValuesRead(outcome=parsed.outcome.seen, treatment=parsed.treatment.seen),
+        values=ValuesRead(outcome=parsed.outcome.seen, treatment=treatments),
         read=_as_read(parsed, intake.outcome) if is_file else None,
         columns=columns,
         outcome=intake.outcome,
         labels=labels,
-        warnings=warnings_of(notices),
+        warnings=in_role(warnings_of(notices), spec.role),
         **figures,
     )
 
@@ -109,4 +122,5 @@ def _notices(intake: Intake, columns: list[ColumnRead]) -> Iterator[Notice]:
 def _as_read(roster: ParsedRoster, outcome: Outcome | None) -> FileRead:
     fates = Counter({STORED: len(roster.ids), DUPLICATE: roster.repeated})
     fates["censored before the horizon"] = outcome.censored if outcome else 0
-    return roster.account.answer(fates, roster.outcome.values() + roster.treatment.values())
+    codings = (each for each in (roster.outcome, roster.treatment) if each.column)
+    return roster.account.answer(fates, [value for each in codings for value in each.values()])

@@ -45,7 +45,7 @@ class RosterSample:
         float,
         Field(strict=True, allow_inf_nan=False, description="0 or 1, unless it is continuous."),
     ]
-    t: Binary
+    t: Annotated[Binary | None, Field(description="Needed, unless the role is exposure.")] = None
     stratum: NameOrNumber | None = None
     z: Annotated[
         NameOrNumber | dict[Name, NameOrNumber | None] | None,

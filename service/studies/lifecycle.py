@@ -39,7 +39,7 @@ _FREE_TEXT = {"name", "labels", "calls", "focus", "post_treatment_proxies"}
 
 def create(context: Context, request: StudyRequest) -> NewStudy:
     request.require_one_target()
-    spec, study_id, plan = request.checked(), new_id(), None
+    spec, study_id, plan = request.with_defaults().checked(), new_id(), None
     if spec.has_cohort:
         spec.suited_to(None).require_no_roster_needed()
         design = spec.design(spec.policy)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NotRequired
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
+from core import design
 from core.advice.targets import Kind as TargetKind
 from core.cohort.columns import Kind, Role
 from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
@@ -49,6 +50,7 @@ class PlannedColumn(TypedDict):
 class PlanSettings(TypedDict, total=False):
     """Named as in the study. `target` is also where an `epsilon` is."""
 
+    role: design.Role
     estimand: Estimand
     focus: str | None
     outcome: PlannedOutcome
@@ -82,6 +84,7 @@ def settings_of(study: Study) -> dict[str, Any]:
         return [{"name": each.name, "kind": each.kind} for each in study.roster.having(role)]
 
     return {
+        "role": spec.role,
         "estimand": spec.estimand,
         "focus": spec.focus,
         "outcome": outcome.model_dump(include={"type", "column", "horizon"}),

@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from core.advice.decision import Advice
-from core.cohort.columns import Kind, Role
-from core.design import Adjustment, Estimand, Estimator, Hazards, Policy
+from core.cohort import columns as core_columns
+from core.design import Adjustment, Estimand, Estimator, Hazards, Policy, Role
 from core.estimate import Status
 from service.analysis.aims import Assurance, Scenario, Target
 from service.analysis.coefficients import Coefficient
@@ -16,6 +16,7 @@ from service.analysis.estimates import Estimate
 from service.analysis.inputs import AnyCase, Confounder, Delta, GuessedStratum
 from service.analysis.levels import LevelEffects
 from service.analysis.plans import EXAMPLE_COUNTS, Plan
+from service.analysis.validation import Validation
 from service.fields import (
     Budget,
     Counts,
@@ -90,8 +91,8 @@ class Spending(BaseModel):
 
 class Column(BaseModel):
     name: str
-    role: Role
-    kind: Kind
+    role: core_columns.Role
+    kind: core_columns.Kind
 
 
 class StudyDetails(BaseModel):
@@ -100,6 +101,7 @@ class StudyDetails(BaseModel):
     created_at: datetime
     archived: bool
     has_roster: bool
+    role: Role = "confounder"
     budget: int
     tests: Spending
     policy: Policy
@@ -187,6 +189,7 @@ class Progress(Spending):
 
 class StudyEstimate(Estimate):
     coefficients: list[Coefficient] = Field([], description="Empty from counts, and while waiting.")
+    validation: Validation | None = Field(None, description="If the test gives the outcome.")
     progress: Progress
     analysis: str | None = Field(None, description="Null for the study's own question.")
 

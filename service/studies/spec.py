@@ -6,13 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from core.design import Adjustment, Design, Estimand, Hazards, Policy
+from core.design import Adjustment, Design, Estimand, Hazards, Policy, Role
+from core.tables import Floats
 from core.variables.panel import Panel
 from service import limits
-from service.analysis.aims import Target
+from service.analysis.aims import Scenario, Target
 from service.analysis.inputs import AnyCase, Confounder, PlanFields
 from service.errors import InvalidInput
 from service.fields import Name
+from service.studies import roles
 from service.studies.calls import CallMap, CallMaps, Interpreter, Mapped, interpreters
 from service.studies.measure import Measure
 from service.studies.outcome import Outcome
@@ -25,22 +27,17 @@ ColumnNames = Annotated[
 ]
 StudyEpsilon = Annotated[float, Field(strict=True, ge=1e-6, le=1e100, allow_inf_nan=False)]
 # Left out of an export at their defaults, so that an earlier release can still read it.
-_SINCE_FORMAT_2 = "engine", "hazards", "post_treatment_proxies"
-
-
-def require_suited(adjustment: Adjustment, outcome: Outcome | None) -> None:
-    if adjustment != "regression" and outcome and outcome.type == "survival":
-        raise InvalidInput.at(
-            "adjustment",
-            Sentence(
-                "With {@survival_type} the risks come from Cox models, and there is no doubly "
-                "robust or learned estimate. Adjust by regression."
-            ),
-        )
+_SINCE_FORMAT_2 = "engine", "hazards", "post_treatment_proxies", "role"
 
 
 class StudySpec(PlanFields):
     name: Name
+    role: Annotated[Role, AnyCase] = Field(
+        "confounder",
+        description="What the test gives. With exposure there is no treatment. With outcome, the "
+        "roster has it as recorded, and the test gives the true one. Both need a roster, and "
+        "their policy is adaptive unless one is given.",
+    )
     calls: CallMaps = Field([], description="How the lab's calls map to levels.")
     epsilon: StudyEpsilon = Field(
         0.05, description="For a continuous outcome it is in that unit, and there is no default."
@@ -85,12 +82,34 @@ class StudySpec(PlanFields):
     )
 
     def design(self, policy: Policy = "owsp") -> Design:
+        design = super().design(policy)
         return replace(
-            super().design(policy),
-            estimand=self.estimand,
+            design,
+            # A checked outcome's `proxy` is its record, which is in the guess already.
+            proxy=None if self.role == "outcome" else design.proxy,
+            estimand=self.estimand if self.has_treatment else "ate",
             adjustment=self.adjustment,
             post_treatment_proxies=tuple(self.post_treatment_proxies),
         )
+
+    @property
+    def kind(self) -> roles.Confounder:
+        return roles.KINDS[self.role]
+
+    @property
+    def has_treatment(self) -> bool:
+        return self.kind.has_treatment
+
+    def scale(self, outcome: Outcome | None) -> Outcome | None:
+        return self.kind.scale(self, outcome)
+
+    def _of_scenario(self, scenario: Scenario, shares: Floats | None) -> Floats | None:
+        return self.kind.guess(scenario, shares)
+
+    def with_defaults(self) -> Self:
+        own = self.kind.defaults(self).items()
+        given = {name for name in self.model_fields_set if getattr(self, name) is not None}
+        return self.model_copy(update={name: value for name, value in own if name not in given})
 
     @property
     def panel(self) -> Panel | None:
@@ -109,7 +128,9 @@ class StudySpec(PlanFields):
     @property
     def needs_people(self) -> bool:
         """Whether it is analysed by person, whatever columns its roster has."""
-        return bool(self.measure or self.panel or self.estimand != "ate")
+        return bool(
+            self.measure or self.panel or self.estimand != "ate" or self.role != "confounder"
+        )
 
     def level_names(self) -> tuple[str, ...]:
         """A measure has none, and nor has a panel as a whole."""
@@ -162,9 +183,8 @@ class StudySpec(PlanFields):
 
     def suited_to(self, outcome: Outcome | None) -> Self:
         """Refuse what makes no sense for the cohort's kind of outcome, and fill in its default."""
-        kind = outcome.type if outcome else "binary"
-        require_suited(self.adjustment, outcome)
-        if kind != "binary" and self.outcome_prevalence:
+        self.kind.require_suited(self.adjustment, outcome)
+        if outcome and outcome.type != "binary" and self.outcome_prevalence:
             raise InvalidInput.at(
                 "outcome_prevalence",
                 Sentence(
@@ -172,7 +192,7 @@ class StudySpec(PlanFields):
                     "without it, and give the roster a {@weight_column}."
                 ),
             )
-        if kind != "continuous":
+        if (self.scale(outcome) or Outcome()).type != "continuous":
             if self.epsilon > 1:
                 raise InvalidInput.at("epsilon", "For a difference of risks it is at most 1.")
             return self
@@ -184,6 +204,10 @@ class StudySpec(PlanFields):
 
     def require_no_roster_needed(self) -> None:
         """For a cohort that is given as counts."""
+        if self.role != "confounder":
+            raise InvalidInput.at(
+                "role", "This needs a roster, not counts. Give one as the cohort."
+            )
         if self.measure:
             raise InvalidInput.at(
                 "measure", "A measure needs a roster, not counts. PUT one as the cohort."
@@ -213,6 +237,7 @@ class StudySpec(PlanFields):
         """Refuse what only shows across fields, and fix the levels for good."""
         self.cohort()
         names = self.names()
+        self.kind.check(self)
         self.guess(names)
         self.interpreters()
         if self.estimand == "interaction" and self.target and self.target.ratio:

@@ -65,7 +65,12 @@ class Study:
 
     @property
     def continuous(self) -> bool:
-        return bool(self.outcome and self.outcome.type == "continuous")
+        return bool(self.scale and self.scale.type == "continuous")
+
+    @property
+    def scale(self) -> Outcome | None:
+        """What the effect is on."""
+        return self.spec.scale(self.outcome)
 
     @cached_property
     def names(self) -> Names:

@@ -13,10 +13,11 @@ weight <- as.numeric(file$weight)
 chance <- as.numeric(file$chance_result)[tested]
 treated <- as.numeric(file$t)
 case <- as.numeric(file$y)
-y <- if (study$outcome == "continuous") as.numeric(file[[study$columns$outcome]]) else case
+y <- if (is.null(study$columns$outcome)) case else as.numeric(file[[study$columns$outcome]])
 stratum <- match(file$stratum, unique(file$stratum))
-arms <- seq_len(2 * max(stratum))
-arm <- function(t, who = tested) 2 * stratum[who] - 1 + t  # each stratum has two
+two <- study$role != "exposure"  # each stratum has two arms, or else one
+arms <- seq_len((1 + two) * max(stratum))
+arm <- function(t, who = tested) if (two) 2 * stratum[who] - 1 + t else stratum[who]
 own <- arm(treated[tested])
 if (!all(paste(case, treated) %in% paste(case, treated)[tested]))
   refuse("A group of outcome and treatment has no result yet, so nobody can stand for it.")
@@ -48,11 +49,14 @@ called <- function(about) {
 X <- do.call(cbind, c(list(matrix(0, nrow(file), 0)), lapply(study$covariates, covariate)))
 # The learned scores: the outcome untreated and treated, each with a slope in each arm, and treatment.
 scores <- filled(scale(vapply(study$scores, function(at) as.numeric(file[[at]]), y)))
-modifiers <- scores[tested, seq_len(min(ncol(scores), 2)), drop = FALSE]
+modifiers <- scores[tested, seq_len(min(ncol(scores), 2 * two)), drop = FALSE]
 X <- cbind(X, scores)
 shared <- do.call(cbind, c(list(X[tested, , drop = FALSE]), lapply(study$markers, called)))
 Z <- matrix(0, sum(tested), 0)  # interacts with the arm; `ends` are its first and last values
-if (!is.null(study$z)) {
+if (study$role == "outcome") {
+  true <- if (is.null(study$z)) as.numeric(file$z_modelled[tested]) else drop(called(study$z))
+  study["z"] <- list(NULL)
+} else if (!is.null(study$z)) {
   Z <- called(study$z)
   ends <- indicators(c(0, ncol(Z)), seq_len(ncol(Z)))
 } else if (!is.null(study$measure)) {
@@ -75,6 +79,7 @@ residual <- lm.wfit(cbind(indicators(arm(treated, TRUE), arms), X), y, weight)$r
 auxiliary <- cbind(indicators(group, unique(group)), residual * treated, residual * (1 - treated))
 auxiliary <- auxiliary[, independent(auxiliary[tested, ])]
 A <- auxiliary[tested, ]
+if (study$role == "outcome") y[tested] <- true  # the recorded outcome has served to calibrate
 calibrated <- function(weight) {
   totals <- setNames(colSums(auxiliary * weight), paste0("A", seq_len(ncol(A))))
   design <- svydesign(~1, weights = weight[tested] / chance, data = data.frame(A = I(A)))
@@ -99,7 +104,7 @@ regression <- function(w) {
   fit <- suppressWarnings(glm.fit(M[, kept], y[tested], w / mean(w), start = 0 * kept,
                                   family = family, control = list(maxit = 100)))
   # glm can report convergence after it has diverged, so the score equations are checked too.
-  score <- crossprod(M[, kept], w * (y[tested] - fit$fitted.values)) / sum(w) / sd(y)
+  score <- crossprod(M[, kept], w * (y[tested] - fit$fitted.values)) / sum(w) / sd(y[tested])
   if (!fit$converged || anyNA(fit$coefficients) || max(abs(score)) > 1e-5)
     refuse("The outcome's regression did not converge: too few results for so many terms.")
   if (study$outcome == "binary" && max(abs(fit$linear.predictors)) > 12)
@@ -158,7 +163,7 @@ model <- if (study$outcome == "survival") cox else if (saturated) cell_means els
 
 # With learned scores, each residual is added over the truncated probability of the person's arm.
 augmentation <- function(w, predicted) {
-  if (!ncol(scores)) return(0)
+  if (!ncol(scores) || !two) return(0)
   t <- treated[tested]
   P <- cbind(do.call(cbind, lapply(unique(stratum), function(s) (stratum[tested] == s) * cbind(1, Z))), shared)
   e <- suppressWarnings(glm.fit(P[, independent(P)], t, w / mean(w), family = quasibinomial()))$fitted.values
@@ -176,7 +181,7 @@ estimates <- function(weight) {
     weighted.mean(predicted(arm(1), Z) - predicted(arm(0), Z) + more, w * among)
   end <- function(i) ends[rep(i, nrow(Z)), , drop = FALSE]
   having <- function(i) if (is.null(study$z)) 1 else cbind(pmax(1 - rowSums(Z), 0), Z[, ncol(Z)])[, i]
-  c(effect(Z, more = added), switch(study$estimand,
+  c(if (two) effect(Z, more = added), switch(study$estimand,
     z_effect = weighted.mean(predicted(own, end(2)) - predicted(own, end(1)), w),
     interaction = effect(end(2), having(2)) - effect(end(1), having(1))))
 }

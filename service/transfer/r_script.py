@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 from core.cohort.roster import OF_THE_OUTCOME
+from core.design import Role
 from core.learning import scores
 from service.analysis import levels
 from service.analysis.effects import Interval
@@ -59,9 +60,11 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
     z = _calls(PERSON_COLUMNS.index("z") + 1, study.names.levels) if study.names.levels else None
     if panel and panel.focus is not None:
         z = markers.pop(panel.focus)
+    role, estimand = study.spec.role, found.estimand
     service = {"ate": _figures(found.ate, found.interval)}
     if aimed_at := levels.aimed_at(found.by_level, found.estimand):
         service[found.estimand] = _figures(aimed_at.estimate, aimed_at.interval)
+    estimand = "z_effect" if role == "exposure" else estimand if aimed_at else "ate"
     contrast = tuple(measure.modelled(str(each.level)) for each in found.by_level if measure)
     last = before + len(extras) + len(known)
     is_learned = found.adjustment == "learned" and has_shape(roster)
@@ -72,7 +75,8 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
     return {
         "name": ": ".join(filter(None, (study.spec.name, found.analysis))),
         "shape": (found.flow.in_cohort, width, found.flow.tested),
-        "outcome": outcome.type,
+        "role": role,
+        "outcome": (study.spec.scale(outcome) or Outcome()).type,
         "horizon": outcome.horizon,
         "by_period": study.spec.hazards == "by_period",
         "columns": {name: column for column, name in enumerate(extras, before + 1)},
@@ -87,10 +91,10 @@ def _facts(study: Study, roster: RosterInfo, found: StudyEstimate) -> dict[str, 
         "markers": markers,
         "measure": measure and {"df": measure.df, "contrast": contrast},
         "known_prevalence": found.outcome_prevalence is not None,
-        "estimand": found.estimand if aimed_at else "ate",
+        "estimand": estimand,
         "level": 1 - study.design.delta,
         "service": service,
-        "notes": tuple(_notes(found)),
+        "notes": tuple(_notes(found, role)),
     }
 
 
@@ -102,7 +106,9 @@ def _figures(estimate: float | None, interval: Interval | None) -> tuple[float |
     return (estimate, interval.low, interval.high) if interval else (None, None, None)
 
 
-def _notes(found: StudyEstimate) -> Iterator[str]:
+def _notes(found: StudyEstimate, role: Role) -> Iterator[str]:
+    if found.adjustment == "learned" and role == "exposure":
+        yield "R has the learned score, but not the squares and products that the service adds."
     if found.estimator == "smoothed":
         yield "The service's estimate is smoothed, and R's is not."
     if found.adjustment == "doubly_robust":

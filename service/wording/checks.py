@@ -55,6 +55,11 @@ OF_CHECKS: Catalogue = {
         _SHAPE + _NOT_SETTABLE + "ask the API for this analysis with adjustment=learned.",
         _SHAPE + _NOT_SETTABLE + "only the API gives this analysis so adjusted.",
     ),
+    "covariate_shape.recorded": "The covariates do not act on the recorded outcome in straight "
+    "lines that add, and may not on the true one. Set {@adjustment} to learned.",
+    "covariate_shape.terms": "The covariates do not act in straight lines that add. Allowing for "
+    "that moves " + _MOVES + "{can_learn:if Set {@adjustment} to learned. That costs no test.}"
+    "{can_learn:unless Amend the roster to make the strongest a {@spline_column}.}",
     "hazards_misfit": _check(
         "A hazard ratio of the confounder or of a covariate changes with time. Allowing for that "
         "moves",

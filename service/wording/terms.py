@@ -81,6 +81,7 @@ TERMS: dict[str, str | tuple[str, str]] = {
     "pass_numbers": ("pass id_column=row numbers", f"tick “{LABELS['number_rows']}”"),
     "pass_skip": ("pass skip_bad_rows=true", f"tick “{LABELS['skip_bad_rows']}”"),
     "correction_reason": ("`correction` reason", f"“{LABELS['correction']}”"),
+    "adjustment": "the way of adjusting",
     "measure.log": "adjusting for the logarithm",
     "spline": "a curve",
     "additive": ("confounder_model additive", "“Each on its own (a panel)”"),

@@ -7,17 +7,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from string import Formatter
 from typing import Any
 
 from core.advice.targets import Target
 from core.notices import Difference, Group, Listing, NamedPolicy, Notice, Option, Risk
 from core.tables import GROUPS
-from service.wording import advice, checks, terms, warnings
+from service.wording import roles, terms
 
-SENTENCES = {**warnings.OF_ESTIMATES, **warnings.OF_PLANS, **warnings.OF_INPUT, **advice.ADVICE}
-SENTENCES |= checks.OF_CHECKS
+# The key of a notice that only says for which role another is to be worded.
+FOR_ROLE = "for_role"
 
 
 class Sentence:
@@ -36,12 +36,18 @@ class Sentence:
 Text = str | Sentence | Notice
 
 
+@dataclass(frozen=True)
 class Voice(Formatter):
     """The API's: options by their names, groups by their codes, and figures as they are."""
 
+    role: str = field(default="confounder", kw_only=True)
+
     def __call__(self, text: Text) -> str:
+        if isinstance(text, Notice) and text.key == FOR_ROLE:
+            return replace(self, role=str(text.facts["role"])).format("{said}", **text.facts)
         if isinstance(text, Notice):
-            return self.vformat(self.template(SENTENCES[text.key]), (), text.facts)
+            entry = roles.SENTENCES[self.role][text.key]
+            return self.vformat(self.template(entry), (), text.facts)
         if isinstance(text, Sentence):
             return self.vformat(self.template(text.template), (), text.facts)
         return text
@@ -103,7 +109,7 @@ class Voice(Formatter):
                 # The spec `r` quotes each.
                 shown = (repr(i) if spec == "r" else self._fact(i, spec) for i in items[:most])
                 rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-                return ", ".join(shown) + rest
+                return ", ".join(filter(None, shown)) + rest
         return format(value, spec)
 
 
@@ -133,7 +139,7 @@ class PageVoice(Voice):
         return f"{100 * float(format(value, spec)):.3g}%"
 
     def group(self, code: str) -> str:
-        return f"“{self.groups[code]}”"
+        return f"“{self.groups[code]}”" if code in self.groups else ""
 
     def policy(self, name: str) -> str:
         return f"the {terms.POLICIES[name]} policy"

@@ -68,6 +68,10 @@ OF_ESTIMATES: Catalogue = {
     "part.one_value": "The two values to compare are the same.",
     "part.beyond_results": "This value lies beyond all of the results.",
     "waiting": "There is no estimate until {groups} each have a result.",
+    "waiting.levels": "There is no estimate yet. {why}",
+    "separation.exposure": "The effect may be far outside its interval. {why}",
+    "few_events.checked": "Among the {arm}, the checks have found {events:#person|people} with the "
+    "rarer outcome, and it takes {least} for a reliable interval. Check more.",
     "single_result": (
         "There is one result only in {groups}, so the standard error is null and the estimate may "
         "be far off. Go by the interval, and test more there.",
@@ -306,6 +310,10 @@ OF_PLANS: Catalogue = {
         "The results of {groups} do not fit what was expected of the confounder, on which these "
         "predictions rest. Go by the study's own advice.",
     ),
+    "guess_contradicted.record": "An arm has the outcome on record "
+    "{too_few:if less}{too_few:unless more} often than the guessed {too_few:if specificity}"
+    "{too_few:unless sensitivity} allows, so the budget is only a rough guide. Guess a higher "
+    "one, or plan again after a wave.",
     "positivity.guess": "By {@the_guess}, {absences}. No number of tests can show the effect "
     "there, and the predicted accuracy leaves that out.",
     "not_predicted": (

@@ -145,9 +145,9 @@ def test_a_few_surprising_results_that_stand_for_hundreds_are_doubted(probabilit
 def test_where_every_other_test_failed_a_forecast_asks_for_twice_as_many():
     lab = Lab(cohort_of(6000), np.random.default_rng(0), epsilon=0.028)
     found = lab.test(150)
-    people, committed = lab.cohort.people, 1 / (1 + found.fitted.odds)
+    committed = 1 / (1 + found.fitted.odds)
     sound, failing = (
-        Forecaster(lab.design, tests, people, committed, found.fitted).outlook(0).more
+        Forecaster(found.question, tests, committed, found.fitted).outlook(0).more
         for tests in (found.tests, replace(found.tests, failed=found.tests.committed))
     )
     assert failing == pytest.approx(2 * sound, rel=0.01)

@@ -12,6 +12,7 @@ from service.fields import Labels
 from service.pages.parts import wording
 from service.pages.report import genotypes
 from service.studies.calls import CallMap
+from service.studies.spec import StudySpec
 from tests.people import cohort, run_wave, study_of
 from tests.service import test_methods as methods
 from tests.service.test_sample_record import analysis_file
@@ -287,7 +288,8 @@ def test_each_figure_downloads_as_a_file_of_its_own(api, kind, figures):
     ],
 )
 def test_groups_read_naturally(treated, outcome, neither):
-    assert wording.groups(Labels(treated=treated, outcome=outcome), None)["y0t0"] == neither
+    spec = StudySpec(name="a", levels=2, budget=0)
+    assert wording.groups(spec, Labels(treated=treated, outcome=outcome), None)["y0t0"] == neither
 
 
 @pytest.mark.parametrize(

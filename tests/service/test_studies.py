@@ -94,6 +94,7 @@ def test_a_studys_estimate_and_history_equal_the_stateless_estimate(api, estimat
         expected.append(ok(api.post("/v1/estimates", json=body)))
     found = study.get("/estimate", estimator=estimator)
     assert (found.pop("progress")["spent"], found.pop("analysis")) == (96, None)
+    assert (found.pop("coefficients"), found.pop("validation")) == ([], None)
     assert found == expected[-1]
     first = study.get("/history", limit=2, estimator=estimator)
     points = (

@@ -9,7 +9,8 @@ import pytest
 
 from service.errors import Fault
 from service.wording import terms
-from service.wording.voices import API, SENTENCES, PageVoice, Sentence
+from service.wording.roles import SENTENCES
+from service.wording.voices import API, PageVoice, Sentence
 
 ROOT = Path(__file__).parents[2]
 PAGE = PageVoice()
@@ -55,7 +56,11 @@ def test_every_sentence_and_term_has_words_for_a_page():
     literal = ast.Constant | ast.Tuple
     errors = [ast.literal_eval(each) for each in written if isinstance(each, literal)]
     assert errors
-    templates = [*SENTENCES.values(), *errors, *(f"{{@{name}}}" for name in terms.TERMS)]
+    templates = [
+        *(text for each in SENTENCES.values() for text in each.values()),
+        *errors,
+        *(f"{{@{name}}}" for name in terms.TERMS),
+    ]
     assert [text for text in map(shown, templates) if JARGON.search(text)] == []
     used = {name for each in templates for name in re.findall(r"\{@`?([\w.]+)", str(each))}
     assert used <= terms.TERMS.keys()

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from core import tables
-from core.design import Design
+from core.design import Design, Role
 from core.inference.analysis import Analysis
-from core.inference.question import Question
 from core.policies import allocate
+from core.roles import ANALYSES
 from core.sampling.elsewhere import Elsewhere
 from core.sampling.record import Event, Kind, Record, State, Wave
 from core.sampling.sample import Sample
@@ -21,7 +21,10 @@ from tests.simulated.populations import Cohort
 class Lab:
     """People go by their places in the cohort, as indices or as a mask."""
 
-    def __init__(self, cohort: Cohort, rng: np.random.Generator, **options: object) -> None:
+    def __init__(
+        self, cohort: Cohort, rng: np.random.Generator, role: Role = "confounder", **options: object
+    ) -> None:
+        self.kind = ANALYSES[role]
         people, self.cohort, self.rng = cohort.people, cohort, rng
         levels = tuple(map(str, range(cohort.levels)))
         strata = tuple(f"stratum {x}" for x in range(people.strata)) if people.strata > 1 else ()
@@ -106,9 +109,11 @@ class Lab:
         # A question keeps its models without Z from wave to wave.
         same = before and before[1].design is self.design
         question = (
-            before[1].question if same else Question(cohort.people, cohort.variable, self.design)
+            before[1].question
+            if same
+            else self.kind.asking(cohort.people, cohort.variable, self.design)
         )
-        self._latest = revision, Analysis(question, sample)
+        self._latest = revision, self.kind(question, sample)
         return self._latest[1]
 
     @property

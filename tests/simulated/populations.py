@@ -134,7 +134,7 @@ def outcome_model(cell: np.ndarray, follow_up: FollowUp | None = None) -> Outcom
 
 def counted(cell: np.ndarray, weight: Floats, prevalence: float | None = None) -> tables.Cohort:
     sizes, sums = (np.bincount(cell, each, 4)[None] for each in (np.ones(len(cell)), weight))
-    return tables.Cohort(sizes, False, sums / sizes, prevalence)
+    return tables.Cohort(sizes, False, tables.ratio(sums, sizes, 1.0), prevalence)
 
 
 POPULATIONS = {

@@ -9,6 +9,7 @@ from typing import Self
 from service.analysis.effects import Interval
 from service.fields import Labels
 from service.studies.outcome import Outcome
+from service.studies.spec import StudySpec
 from service.wording.voices import PageVoice
 
 POINTS = 100
@@ -39,13 +40,17 @@ class Unit:
         return f"{self.figure(interval.low)} to {self.figure(interval.high)}" if interval else _NONE
 
 
-def groups(labels: Labels, outcome: Outcome | None) -> dict[str, str]:
-    """The four groups in a study's own words."""
+def groups(spec: StudySpec, labels: Labels, outcome: Outcome | None) -> dict[str, str]:
+    """The groups in a study's own words. The `labels` may be a further analysis's."""
     treated, event = _own(labels.treated, "t", "treatment", "treated"), _event(labels, outcome)
     arms = _sides(treated) if treated else ("Untreated", "Treated")
     ends = _sides(event) if event else ("no outcome", "outcome")
     if outcome and outcome.type == "continuous":
         ends = f"{labels.outcome} ≤ {outcome.cut:g}", f"{labels.outcome} > {outcome.cut:g}"
+    if not spec.has_treatment:
+        return {f"y{y}t0": name if event else name.capitalize() for y, name in enumerate(ends)}
+    if spec.role == "outcome":
+        ends = f"recorded {ends[0]}", f"recorded {ends[1]}"
     return {f"y{y}t{t}": f"{arms[t]}, {ends[y]}" for y in (0, 1) for t in (0, 1)}
 
 
@@ -100,9 +105,9 @@ def series(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def voice_of(labels: Labels, outcome: Outcome | None) -> PageVoice:
-    unit = Unit.of(outcome)
-    return PageVoice(groups(labels, outcome), unit.scale, unit.name)
+def voice_of(spec: StudySpec, labels: Labels, outcome: Outcome | None) -> PageVoice:
+    unit = Unit.of(spec.scale(outcome))
+    return PageVoice(groups(spec, labels, outcome), unit.scale, unit.name, role=spec.role)
 
 
 def figure(value: float | None, places: int = 3) -> str:

@@ -25,12 +25,14 @@ def of_report(
 ) -> dict[str, Any]:
     if estimate.ate is None:
         return {}
-    unit, overall = Unit.of(study.outcome), Row("Overall", estimate.ate, estimate.interval)
+    unit, overall = Unit.of(study.scale), Row("Overall", estimate.ate, estimate.interval)
     strata = [each for each in estimate.strata if each.ate is not None]
     largest = {s.name for s in sorted(strata, key=lambda s: -s.weight)[:MOST_IN_FOREST]}
     shown = [Row(s.name, s.ate or 0, s.interval) for s in strata if s.name in largest]
     steps = _before_z(study, estimate)
     last = "And for the confounder" if len(steps) > 1 else "Adjusted for the confounder"
+    if study.spec.role != "confounder":
+        last = "Corrected by the checks" if estimate.validation else "Adjusted"
     unadjusted = estimate.unadjusted if estimate.estimand == "ate" else None
     points = _of_estimand(points, estimate.estimand)
     return {
@@ -38,12 +40,25 @@ def of_report(
         "history": points
         and charts.by_wave(points, unadjusted, unit, ESTIMANDS[estimate.estimand]),
         "curves": followed
-        and charts.curves(estimate.curve, followed, str(study.outcome and study.outcome.column)),
+        and charts.curves(
+            estimate.curve,
+            followed,
+            str(study.outcome and study.outcome.column),
+            _sides(study, estimate),
+        ),
         "accuracy": _accuracy(study, estimate, points, unit),
         "overlap": estimate.models and charts.overlap(estimate.models.overlap),
         "strata": shown and charts.forest([*shown, overall], unit),
         "strata_left_out": len(strata) - len(shown),
     }
+
+
+def _sides(study: Study, estimate: StudyEstimate) -> list[str]:
+    """What is compared: the reference, and then the other."""
+    if study.spec.has_treatment:
+        return ["Untreated", "Treated"]
+    ends = (estimate.by_level[at].level for at in (0, -1))
+    return [f"At {each:.4g}" if isinstance(each, float) else each for each in ends]
 
 
 def _of_estimand(points: list[HistoryPoint], estimand: Estimand) -> list[HistoryPoint]:
@@ -64,7 +79,11 @@ def _of_estimand(points: list[HistoryPoint], estimand: Estimand) -> list[History
 
 
 def _before_z(study: Study, estimate: StudyEstimate) -> list[Row]:
-    rows = [Row("Unadjusted", estimate.unadjusted, estimate.unadjusted_interval)]
+    rows = [Row("Unadjusted", estimate.unadjusted or 0, estimate.unadjusted_interval)]
+    if study.spec.role != "confounder":
+        found = estimate.validation and estimate.validation.ate_as_recorded
+        alike = study.continuous == bool(study.outcome and study.outcome.type == "continuous")
+        return [Row("As recorded", found.estimate, found.interval)] if found and alike else rows
     shares = study.design.cohort.shares
     adjusted = bool(study.roster.having("adjust"))
     if (found := estimate.adjusted_for_covariates) and (adjusted or estimate.strata):

@@ -26,13 +26,20 @@ def words(study: Study) -> Words:
     levels = listing(list(study.names.levels), MOST_NAMED)
     markers = [each.name for each in spec.confounders or ()]
     confounders = _few(markers, "markers") or [
-        spec.tested_name or f"the tested confounder ({levels})"
+        spec.tested_name
+        or (f"the tested confounder ({levels})" if spec.has_treatment else "the exposure")
     ]
     covariates = _few([each.name for each in columns if each.role == "adjust"], "covariates")
     if strata := list(study.names.strata):
         covariates.append(f"the strata ({listing(strata, MOST_NAMED // 2)})")
+    outcome = wording.outcome_name(spec.labels, study.outcome)
+    if spec.role == "outcome":
+        outcome, confounders = (
+            f"“{spec.tested_name}”" if spec.tested_name else "the true outcome",
+            [],
+        )
     return Words(
-        wording.outcome_name(spec.labels, study.outcome),
+        outcome,
         wording.treatment_name(spec.labels),
         confounders,
         spec.focus or wording.series(confounders),

@@ -73,7 +73,7 @@ def by_person(question: OwnQuestion) -> Participants:
     study, analysis, roster = question.study, question.analysis(), question.roster()
     everyone, own = analysis.people, roster.covariates
     columns = _design_columns(study, everyone.cell)
-    if study.outcome and study.continuous:
+    if study.outcome and study.outcome.type == "continuous":
         columns[-1] = Covariate(
             str(study.outcome.column), "adjust", "number", everyone.outcome.values
         )
@@ -96,7 +96,9 @@ def _design_columns(study: Study, cell: Ints) -> list[Covariate]:
         "Stratum", "adjust", "category", stratum_of(cell).astype(np.float64), study.names.strata
     )
     name = wording.outcome_name(study.spec.labels, study.outcome)
-    outcome = _yes_or_no(f"With {name}", outcome_of(cell) == 1)
+    outcome = _yes_or_no(
+        f"With {name}" + ", as recorded" * (study.spec.role == "outcome"), outcome_of(cell) == 1
+    )
     return [strata, outcome] if study.names.strata else [outcome]
 
 

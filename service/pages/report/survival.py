@@ -19,7 +19,7 @@ STEPS, TICKS = 200, 5
 
 @dataclass(frozen=True)
 class Observed:
-    """Each pair is the untreated's and then the treated's."""
+    """Each pair is the untreated's and then the treated's. An exposure has the cohort's alone."""
 
     follow_up: FollowUp
     times: Floats
@@ -48,6 +48,6 @@ def observed(tx: Connection, study: Study) -> Observed | None:
     follow_up, treated = follow_up_of(study.outcome, roster.extras), treatment_of(roster.cell)
     assert follow_up is not None
     times, ticks = (np.linspace(0, follow_up.horizon, n + 1) for n in (STEPS, TICKS))
-    weight, arms = roster.weight, [treated == arm for arm in (0, 1)]
+    weight, arms = roster.weight, [treated == arm for arm in range(1 + study.spec.has_treatment)]
     risks = [follow_up.of(arm).cumulative_incidence(weight[arm], times) for arm in arms]
     return Observed(follow_up, times, risks, ticks, [follow_up.of(a).at_risk(ticks) for a in arms])

@@ -53,7 +53,7 @@ def view(context: Context, study_id: str) -> dict[str, Any]:
     }
     lines = _wave_lines(rows, orders, *erased)
     kept = [row for row, w in zip(rows, lines, strict=True) if w["cancelled"] < w["ordered"]]
-    further = analyses.reported(context, study_id)
+    further = analyses.reported(context, study_id, study.spec)
     described = describing()
     facts = methods.Facts(
         study,
@@ -124,9 +124,10 @@ def _basics(study: Study) -> dict[str, Any]:
         "strata": study.names.strata,
         "outcome": study.outcome,
         "continuous": study.continuous,
-        "unit": wording.Unit.of(study.outcome),
-        "groups": wording.groups(study.spec.labels, study.outcome),
-        "voice": wording.voice_of(study.spec.labels, study.outcome),
+        "unit": wording.Unit.of(study.scale),
+        "recorded_unit": wording.Unit.of(study.outcome),
+        "groups": wording.groups(study.spec, study.spec.labels, study.outcome),
+        "voice": wording.voice_of(study.spec, study.spec.labels, study.outcome),
         "today": now().date(),
     }
 

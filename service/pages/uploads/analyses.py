@@ -12,11 +12,9 @@ from service.rosters import analyses
 from service.rosters.schemas import CohortQuery, CohortReceipt, RosterQuery
 from service.studies import findings
 from service.studies.schemas import AnalysisQuery, EstimateQuery
-from service.wording.terms import ROLES
+from service.studies.spec import StudySpec
 
 Receipt = CohortReceipt
-
-_ROLES = {role: name for role, name in ROLES.items() if role not in ("result", "unavailable")}
 
 
 def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, Any]:
@@ -28,9 +26,10 @@ def review(context: Context, kept: Kept, form: Form, store: bool) -> dict[str, A
 
     view = roster_upload.review(context, kept, form, store, put)
     taken = [each.name for each in analyses.listed(context, study_id).items]
-    view |= {"roles": _ROLES, "replaces": form["analysis"] in taken}
+    roles = {r: name for r, name in view["roles"].items() if r not in ("result", "unavailable")}
+    view |= {"roles": roles, "replaces": form["analysis"] in taken}
     if receipt := view["receipt"]:
-        view["voice"] = wording.voice_of(receipt.labels, receipt.outcome)
+        view["voice"] = wording.voice_of(kept.study.spec, receipt.labels, receipt.outcome)
     return view
 
 
@@ -56,7 +55,7 @@ def _name(form: Form) -> str:
     return name
 
 
-def reported(context: Context, study_id: str) -> list[dict[str, Any]]:
+def reported(context: Context, study_id: str, spec: StudySpec) -> list[dict[str, Any]]:
     """One that cannot be answered says why, and leaves the rest of the report whole."""
     shown = []
     for each in analyses.listed(context, study_id).items:
@@ -66,8 +65,8 @@ def reported(context: Context, study_id: str) -> list[dict[str, Any]]:
         except (Conflict, InvalidInput, NotFound) as error:
             problem = error.detail
         words = {
-            "unit": wording.Unit.of(each.outcome),
-            "voice": wording.voice_of(each.labels, each.outcome),
+            "unit": wording.Unit.of(spec.scale(each.outcome)),
+            "voice": wording.voice_of(spec, each.labels, each.outcome),
         }
         shown.append({"about": each, "estimate": estimate, "problem": problem, **words})
     return shown

@@ -1,7 +1,7 @@
 """Choosing what each of a roster's columns is."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -46,8 +46,12 @@ def review(
     replacing = not put_elsewhere and kept.study.row.has_roster
     put = put or partial(cohorts.put_roster, context, kept.study.row.id, kept.upload)
     names: list[str] = []
-    view: dict[str, Any] = {"names": names, "rows": [], "roles": ROLES, "receipt": None}
-    view["has_results"] = False
+    spec, roles = kept.study.spec, dict(ROLES)
+    if not spec.has_treatment:
+        del roles["treatment"]
+    needed = [role for role in _NEEDED if role in roles]
+    view: dict[str, Any] = {"names": names, "rows": [], "roles": roles, "receipt": None}
+    view |= {"has_results": False, "role": spec.role}
     with context.database.read() as tx:
         view["amending"] = replacing and cohorts.testing_has_begun(tx, kept.study)
 
@@ -66,17 +70,20 @@ def review(
         if form["header"] != (header := _header_mark(first)):
             chosen = ("within-", "probability_column")
             form.typed = {n: text for n, text in form.typed.items() if not n.startswith(chosen)}
-            form.typed |= {"header": header, **(guessed := _guessed(first))}
-            if put_elsewhere or sorted(guessed.values()) != sorted(_NEEDED):
+            form.typed |= {"header": header, **(guessed := _guessed(first, roles))}
+            if put_elsewhere or sorted(guessed.values()) != sorted(needed):
                 return view  # there is something to choose before a preview
         view["has_results"] = any(form[f"role-{at}"] == "result" for at in range(len(names)))
-        query = _query(form, names).model_copy(update={"dry_run": not store})
+        query = _query(form, names, needed).model_copy(update={"dry_run": not store})
         if view["amending"] and not query.amendment:
             if not form.sent:
                 return view  # it has not been asked for yet
             raise InvalidInput.at("amendment", "Say why the roster is amended.")
         receipt = put(query)
-        view |= {"receipt": receipt, "groups": wording.groups(receipt.labels, receipt.outcome)}
+        view |= {
+            "receipt": receipt,
+            "groups": wording.groups(spec, receipt.labels, receipt.outcome),
+        }
     return view
 
 
@@ -103,9 +110,9 @@ def _first_rows(kept: Kept, form: Form) -> Glimpse:
         return glimpse(source, TableOptions(sheet=form["sheet"] or None, row_names=row_names))
 
 
-def _guessed(first: Glimpse) -> dict[str, str]:
+def _guessed(first: Glimpse, offered: Collection[str]) -> dict[str, str]:
     roles = dict.fromkeys(range(len(first.header.names)), "")
-    for role, usual in _USUAL.items():
+    for role, usual in (each for each in _USUAL.items() if each[0] in offered):
         usual = (*first.header.usual_ids, ROW_NUMBERS) if role == "id" else usual
         for at in [at for name in usual for at in first.header.matches(name)][:1]:
             roles[at] = role
@@ -116,7 +123,7 @@ def _guessed(first: Glimpse) -> dict[str, str]:
     }
 
 
-def _query(form: Form, names: list[str]) -> CohortQuery:
+def _query(form: Form, names: list[str], needed: list[str]) -> CohortQuery:
     chosen = defaultdict(list)
     for at, name in enumerate(names):
         for role in form[f"role-{at}"].split() if form[f"role-{at}"] in ROLES else ():
@@ -127,7 +134,7 @@ def _query(form: Form, names: list[str]) -> CohortQuery:
             raise InvalidInput.at("id_column", Sentence(message))
         chosen["id"] = [ROW_NUMBERS]
     for role in _SINGLE:
-        if len(chosen[role]) > 1 or (role in _NEEDED and not chosen[role]):
+        if len(chosen[role]) > 1 or (role in needed and not chosen[role]):
             raise InvalidInput.at(f"{role}_column", f"Choose one column as “{ROLES[role]}”.")
     options: dict[str, Any] = {
         f"{role}_column": found[0] if role in _SINGLE else found

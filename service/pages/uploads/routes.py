@@ -82,7 +82,9 @@ def _look_over(
         }
         page["margin"] = kept.study.spec.own_margin
         if not context.caller.blind:  # a lab must not learn the labels
-            page["voice"] = wording.voice_of(kept.study.spec.labels, kept.study.outcome)
+            page["voice"] = wording.voice_of(
+                kept.study.spec, kept.study.spec.labels, kept.study.outcome
+            )
         if kept.about.receipt and request.method == "POST":
             return go_to(request, f"{home}?done={kind}")
         if kept.about.receipt:

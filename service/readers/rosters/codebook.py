@@ -120,7 +120,7 @@ class _Labelled:
         if is_outcome and options.outcome_type != "continuous":
             named = *options.outcome_value, *options.competing_value, *options.censored_value
             return gone | self._as_coded(known, "outcome", named)
-        if self._is(options.treatment_column, usual=TREATMENT_COLUMNS):
+        if options.has_treatment and self._is(options.treatment_column, usual=TREATMENT_COLUMNS):
             return gone | self._as_coded(known, "treatment", options.treatment_value)
         if self._is(options.unavailable_column):
             return gone | self._as_coded(known, "", ())

@@ -51,7 +51,8 @@ def lacking(options: RosterOptions, header: Header) -> list[str]:
     found = {
         "id_column": wants_row_numbers(options) or header.has(options.id_column, ID_COLUMNS),
         "outcome_column": header.has(options.outcome_column, OUTCOME_COLUMNS),
-        "treatment_column": header.has(options.treatment_column, TREATMENT_COLUMNS),
+        "treatment_column": not options.has_treatment
+        or header.has(options.treatment_column, TREATMENT_COLUMNS),
     }
     for option in ("covariate_column", *COLUMN_OPTIONS, "result_column", "drawn_within_column"):
         found[option] = all(map(header.has, getattr(options, option)))

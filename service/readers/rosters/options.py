@@ -45,6 +45,7 @@ class RosterOptions(TableOptions):
     probability_column: str | None = None
     unavailable_column: str | None = None
     skip_bad_rows: bool = False
+    has_treatment: bool = True
     flags: Sequence[str] = ()  # of outcome and treatment, those for which a blank is 0
     words: Sequence[Vocabulary] = ()  # for each result column
     withdrawn: Ids = ()  # ids whose rows are not read at all

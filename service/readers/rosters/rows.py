@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
@@ -62,16 +62,27 @@ class _Faults:
             self.first.append(Fault(message, row=row, column=column))
 
 
+def _given(places: Sequence[int | None]) -> list[int]:
+    return [at for at in places if at is not None]
+
+
+def _cells_at(places: Sequence[int | None]) -> Callable[[list[str]], Any]:
+    """Without a treatment's column, everyone is untreated."""
+    if None in places:
+        return lambda row: tuple("0" if at is None else row[at] for at in places)
+    return itemgetter(*_given(places))
+
+
 class RosterRows:
     def __init__(self, table: Table, options: RosterOptions, account: Account) -> None:
         header, self.account = table.header, account
         self.header, self.names, self.options = header, header.names, options
         self.sample = header.index(options.id_column, header.usual_ids)
-        self.columns = [
-            header.index(options.outcome_column, OUTCOME_COLUMNS),
-            header.index(options.treatment_column, TREATMENT_COLUMNS),
-            *map(header.index, options.covariate_column),
-        ]
+        outcome, treatment = header.index(options.outcome_column, OUTCOME_COLUMNS), None
+        if options.has_treatment:
+            treatment = header.index(options.treatment_column, TREATMENT_COLUMNS)
+        strata = [header.index(name) for name in options.covariate_column]
+        self.columns = [outcome, treatment, *strata]
         self.quantities = quantities(options, header)
         own = [
             self.sample,
@@ -87,12 +98,11 @@ class RosterRows:
         if options.outcome_type == "survival":
             endings = dict.fromkeys(options.censored_value, 0)
             endings |= dict.fromkeys(options.competing_value, COMPETING)
-        self.outcome = Coding(
-            "outcome", self.names[self.columns[0]], options.outcome_value, endings
-        )
-        self.treatment = Coding("treatment", self.names[self.columns[1]], options.treatment_value)
+        self.outcome = Coding("outcome", self.names[outcome], options.outcome_value, endings)
+        heading = "" if treatment is None else self.names[treatment]
+        self.treatment = Coding("treatment", heading, options.treatment_value)
         self._header_rows = further_header_rows(table, self.sample)
-        self.covariates = covariates(options, header, {self.sample, *self.columns[:2]})
+        self.covariates = covariates(options, header, {self.sample, *_given(self.columns[:2])})
         self.drawn_within = drawn_within(options, header)
         # These are read a column at a time.
         self.whole = [*self.covariates, *self.quantities.values(), *self.drawn_within]
@@ -104,12 +114,12 @@ class RosterRows:
         ]
         usual += [MISSING | SPREADSHEET_ERRORS] * len(options.covariate_column)
         self.missing = [
-            codes | coded_missing(options, header, at)
+            frozenset() if at is None else codes | coded_missing(options, header, at)
             for at, codes in zip(self.columns, usual, strict=True)
         ]
         # The outcome and treatment of the rows that lack some value, and the codes for neither.
         self.passed_over: Counter[tuple[str, str]] = Counter()
-        self.unknown, self._pair = self.missing[:2], itemgetter(*self.columns[:2])
+        self.unknown, self._pair = self.missing[:2], _cells_at(self.columns[:2])
         self.stratifier = Stratifier(options.covariate_column)
         self.results = self._result_columns(table)
         self.unavailable_column = header.find(options.unavailable_column)
@@ -132,16 +142,17 @@ class RosterRows:
     def _result_columns(self, table: Table) -> list[tuple[int, ...]]:
         places, width = [self.header.index(n) for n in self.options.result_column], len(self.names)
         first = [row + [""] * (width - len(row)) for row in table.first] if places else []
-        taken = {self.sample, *self.columns, *places, *(at for at, _ in self.whole)}
+        taken = {self.sample, *_given(self.columns), *places, *(at for at, _ in self.whole)}
         return [
             call_columns(self.header, first, at, words, taken=taken)
             for at, words in zip(places, self.options.words, strict=False)
         ]
 
     def _used(self) -> dict[str, list[int]]:
-        used = {"id": [self.sample], "outcome": self.columns[:1], "treatment": self.columns[1:2]}
+        used = {"id": [self.sample], "outcome": _given(self.columns[:1])}
+        used["treatment"] = _given(self.columns[1:2])
         used |= {name: [at] for name, (at, _) in self.quantities.items()}
-        used |= {"stratum": self.columns[2:], "result": [*chain(*self.results)]}
+        used |= {"stratum": _given(self.columns[2:]), "result": [*chain(*self.results)]}
         for role in ("adjust", "proxy"):
             used[role] = [at for at, column in self.covariates if column.role == role]
         used["drawn_within"] = [at for at, _ in self.drawn_within]
@@ -150,7 +161,7 @@ class RosterRows:
 
     def take(self, rows: Rows) -> None:
         """The loop that runs millions of times: an ordinary row calls no method."""
-        width, sample, describing = len(self.names), self.sample, itemgetter(*self.columns)
+        width, sample, describing = len(self.names), self.sample, _cells_at(self.columns)
         has_extras = bool(self.results) or self.unavailable_column is not None
         # Two indexes at least, so that it always gives a tuple.
         cut = itemgetter(*(at for at, _ in self.whole), sample, sample) if self.whole else None
@@ -247,7 +258,7 @@ class RosterRows:
 
     def _cell(self, number: int, row: list[str], values: tuple[str, ...]) -> int | None:
         for column, value, missing in zip(self.columns, values, self.missing, strict=True):
-            if plain(value) in missing:
+            if column is not None and plain(value) in missing:
                 self._pass_over(NO_VALUE, number, row, column)
                 return None
         y = 0 if "outcome" in self.quantities else self.outcome.read(number, values[0])

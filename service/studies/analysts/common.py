@@ -14,6 +14,7 @@ from core.design import Design, Tests
 from core.estimate import Estimate, Status
 from core.notices import Listing, Notice
 from core.planning.plan_notices import loose_target_notices, starved_notices
+from core.planning.scenario import true_risks
 from core.tables import Floats, Ints, Names
 from service.analysis import levels
 from service.analysis.effects import Effect, Interval, effect_of, headline
@@ -25,6 +26,7 @@ from service.studies import tally
 from service.studies.outcome import Outcome
 from service.studies.roster import RosterInfo
 from service.studies.schemas import HistoryPoint, Progress, StudyEstimate
+from service.studies.spec import StudySpec
 from service.studies.study import Study
 from service.studies.tally import Totals
 
@@ -94,15 +96,20 @@ def history_point(
 
 
 def proxy_notices(study: Study, design: Design, pilot: int | None) -> Iterator[Notice]:
-    """Why a forecast made before the results leaves a proxy out."""
+    """Why a forecast made before the results leaves a proxy out, or cannot take it as guessed."""
     scenario, proxies = study.spec.scenario, [each.name for each in study.roster.having("proxy")]
-    if proxies and not design.proxy:
+    if study.spec.role == "outcome" and scenario and scenario.proxy:
+        risks = true_risks(design.cohort.shares, **dict(scenario.proxy))
+        if risks.min() <= 0 or risks.max() >= 1:
+            yield Notice("guess_contradicted.record", too_few=risks.min() <= 0)
+    elif proxies and not design.proxy:
         yield Notice("proxy_not_counted", columns=Listing(proxies), pilot=pilot)
     elif scenario and scenario.proxy and not design.proxy:
         yield Notice("proxy_not_counted.no_column")
 
 
 def answer(
+    spec: StudySpec,
     design: Design,
     roster: RosterInfo,
     labels: Labels,
@@ -112,7 +119,8 @@ def answer(
 ) -> StudyEstimate:
     tests, outcome = totals.tests, roster.outcome or Outcome()
     notices = list(outcome.remarks())
-    if outcome.type != "continuous" and design.estimand == "ate":
+    are_risks = "continuous" not in (outcome.type, (spec.scale(outcome) or outcome).type)
+    if are_risks and spec.has_treatment and design.estimand == "ate":
         notices += loose_target_notices(design.aim, unadjusted_risks(design.cohort.shares))
     if design.aim.kind == "ratio" and design.policy in ("nsp", "owsp"):
         notices += starved_notices(design, tests, tests.committed.sum(axis=0))

@@ -59,7 +59,9 @@ def estimate(
         else:
             evidence = FromCounts(design, totals.once)
             advice = progress(evidence, found.status == "provisional", totals.spent, budget)
-        return answer(design, now.study.roster, now.study.spec.labels, totals, found, advice)
+        return answer(
+            now.study.spec, design, now.study.roster, now.study.spec.labels, totals, found, advice
+        )
 
     return work
 

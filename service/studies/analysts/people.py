@@ -19,12 +19,12 @@ from core.learning import scores
 from core.steering import waves
 from core.steering.plan import plan as plan_by_person
 from core.tables import Ints, gather, inverse
-from service.analysis import levels, reviews
+from service.analysis import levels, reviews, validation
 from service.analysis.coefficients import present as present_coefficient
 from service.analysis.effects import effect_of
 from service.analysis.plans import Plan, present_plan
 from service.errors import Unavailable
-from service.fields import AS_DATA
+from service.fields import AS_DATA, in_role
 from service.storage import blocks, findings, ledger, versions
 from service.studies.analysts.common import (
     Choice,
@@ -71,15 +71,17 @@ def estimate(
         design, totals = fit.design, question.totals(fit)
         names = question.labels.treated, now.study.spec.tested_name or "z"
         rows = coefficients(fit.fitted, *names) if fit.fitted else []
+        without_z = fit.adjusted_for_covariates()
         return answer(
-            design, question.stored.info, question.labels, totals, found, progress
+            now.study.spec, design, question.stored.info, question.labels, totals, found, progress
         ).model_copy(
             update={
                 "analysis": analysis,
                 "levels": list(now.study.assay.listed),
                 "adjustment": design.adjustment,
-                "adjusted_for_covariates": effect_of(design, fit.adjusted_for_covariates()),
+                "adjusted_for_covariates": without_z and effect_of(design, without_z),
                 "coefficients": [present_coefficient(design, each) for each in rows],
+                "validation": found.validation and validation.present(design, found.validation),
                 "models": fit.review and reviews.present(design, fit.review),
             }
         )
@@ -200,7 +202,7 @@ def stored(
     question, version = read(), versions.last_number(now.tx, study)
 
     def keep() -> Answer:
-        found = work(question)
+        found = in_role(work(question), now.study.spec.role)
         # The answer stands even if the database is busy or read-only, or the study is gone.
         with suppress(exc.SQLAlchemyError, Unavailable), now.database.write() as tx:
             # It may name someone who has withdrawn meanwhile.

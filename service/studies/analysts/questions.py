@@ -17,9 +17,9 @@ from core.design import Design
 from core.diagnostics.flow import selected
 from core.estimate import Estimate
 from core.inference.analysis import Analysis
-from core.inference.question import Question
 from core.learning import scores
 from core.notices import Difference, Notice
+from core.roles import ANALYSES
 from core.sampling.elsewhere import is_design_weight
 from core.steering import suitability
 from core.steering.prospects import Prospects
@@ -33,10 +33,9 @@ from service.studies import roster_versions, tally
 from service.studies.analysts.common import Snapshot, proxy_notices
 from service.studies.analysts.learning import Learning, has_shape
 from service.studies.analysts.records import Modelled, Records, standing
-from service.studies.outcome import selection_doubts
+from service.studies.outcome import Outcome, selection_doubts
 from service.studies.roster import RosterInfo, StoredRoster
 from service.studies.schemas import EstimateQuery
-from service.studies.spec import require_suited
 from service.studies.study import Study
 from service.studies.tally import Totals
 
@@ -102,17 +101,18 @@ class OwnQuestion:
         return self.stored.unpacked(len(self.records.index), self.members)
 
     def analysis(self, batch: int | None = None) -> Analysis:
-        variable, sample = self.records.sample(batch)
+        spec, (variable, sample) = self.study.spec, self.records.sample(batch)
         design = replace(
             self.design,
             adjustment=self.adjustment,
             estimator=self.query.estimator or self.design.estimator,
         )
-        require_suited(design.adjustment, self.stored.info.outcome)
+        spec.kind.require_suited(design.adjustment, self.stored.info.outcome)
         people = self.modelled.people
         if self.adjustment == "learned" and (found := self.scores()) is not None:
             people = scores.adjusted_by(people, found)
-        return Analysis(Question(people, variable, design, self._places), sample)
+        kind = ANALYSES[spec.role]
+        return kind(kind.asking(people, variable, design, self._places), sample)
 
     def scores(self) -> Floats | None:
         if not has_shape(self.stored.info):
@@ -120,7 +120,12 @@ class OwnQuestion:
         return self._learning.scores(self.modelled.people, self.members, len(self.records.index))
 
     def shape_notices(self, standard_error: float | None = None) -> list[Notice]:
-        shift = self._learning.shift(self.modelled.people)
+        """It goes by the treatment's effect on the roster's outcome. An exposure checks its own."""
+        if not self.study.spec.has_treatment:
+            return []
+        shift, own = self._learning.shift(self.modelled.people), self.stored.info.outcome
+        if len({(each or Outcome()).type for each in (own, self.study.spec.scale(own))}) > 1:
+            return [Notice("covariate_shape.recorded")] * shift.matters(None)
         key = "covariate_shape.ask" if self.study.roster.is_survival else "covariate_shape"
         by, aside = Difference(shift.move), self.design.estimand != "ate"
         return [Notice(key, by=by, aside=aside)] if shift.matters(standard_error) else []

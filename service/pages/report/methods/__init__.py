@@ -6,7 +6,7 @@ from service.pages.report.methods.describing import PARAGRAPHS
 from service.pages.report.methods.facts import Facts
 from service.pages.report.methods.protocol import shown
 from service.pages.report.methods.references import REFERENCES
-from service.pages.report.methods.sentences import SENTENCES
+from service.pages.report.methods.sentences import BY_ROLE, SENTENCES, WORDS
 from service.wording.voices import API
 
 __all__ = ["Facts", "Methods", "shown", "write"]
@@ -21,9 +21,13 @@ class Methods:
 
 
 def write(facts: Facts) -> Methods:
+    role = facts.study.spec.role
+    own = SENTENCES | BY_ROLE.get(role, {})
     paragraphs = {
-        heading: [(key, API.format(SENTENCES[key], **values)) for key, values in describe(facts)]
+        heading: [
+            (key, API.format(own[key], **WORDS[role] | values)) for key, values in describe(facts)
+        ]
         for heading, describe in PARAGRAPHS.items()
     }
-    used = " ".join(SENTENCES[key] for sentences in paragraphs.values() for key, _ in sentences)
+    used = " ".join(own[key] for sentences in paragraphs.values() for key, _ in sentences)
     return Methods(paragraphs, [work for cited, work in REFERENCES.items() if cited in used])

@@ -78,7 +78,7 @@ def sampling(facts: Facts) -> Said:
 
 def _stopping(facts: Facts) -> Said:
     study, interval = facts.study, f"{_level(facts)} confidence interval"
-    rule = phrases.target(settings_of(study)["target"], wording.Unit.of(study.outcome), interval)
+    rule = phrases.target(settings_of(study)["target"], wording.Unit.of(study.scale), interval)
     yield "rule", {"rule": rule, "budget": study.spec.budget}
     if facts.estimate.ate is not None:
         reached = facts.estimate.progress.advice == "accuracy_reached"
@@ -93,7 +93,7 @@ def analysis(facts: Facts) -> Said:
     continuous = facts.study.continuous
     if facts.estimate.ate is not None:
         yield from _effects(facts)
-    if facts.estimate.unadjusted_interval:
+    if facts.estimate.unadjusted_interval and facts.study.spec.role == "confounder":
         yield "welch" if continuous else "newcombe", {}
     if facts.has_genotypes:
         yield "equilibrium", {"who": "the tested" + ("" if continuous else " without the outcome")}
@@ -119,6 +119,8 @@ def _effects(facts: Facts) -> Said:
     if estimate.effects.hazard_ratio:
         kind = "cause-specific and conditional" if facts.competing else "conditional"
         yield "hazard_ratio", {"kind": kind}
+    if estimate.validation:
+        yield "agreement", {}
     if estimate.coefficients:
         yield "coefficients", {}
     by_person = "student" if facts.some_untested else "wald"
@@ -152,9 +154,12 @@ def _models(facts: Facts) -> Said:
     yield "g_computation", {}
     if facts.estimate.adjustment == "learned" and adjusted:
         yield "learned", {"folds": FOLDS}
-    if facts.estimate.adjustment in ("doubly_robust", "learned"):
-        z = "the markers" if spec.panel else "the confounder"
-        yield "doubly_robust", {"terms": wording.series([z, *phrases.covariates(facts)])}
+    if facts.estimate.adjustment in ("doubly_robust", "learned") and spec.has_treatment:
+        z = ["the markers" if spec.panel else "the confounder"] * (spec.role == "confounder")
+        yield (
+            "doubly_robust",
+            {"terms": wording.series(z + phrases.covariates(facts)) or "a constant"},
+        )
     if (estimand := facts.estimate.estimand) != "ate":
         yield "set_to_value" if estimand == "z_effect" or spec.measure else "within_level", {}
     if adjusted:
@@ -183,12 +188,13 @@ def assumptions(facts: Facts) -> Said:
     censored = facts.followed.censored if facts.followed else outcome and outcome.censored
     randomised = study.row.has_roster and not facts.undrawn
     by_period = " and period" * (study.spec.hazards == "by_period")
+    within = "arm" if study.spec.has_treatment else "stratum"
     applies = {
         "no unmeasured confounding": True,
         "positivity": True,
         "consistency": True,
         "correctly specified models": facts.by_person,
-        f"proportional hazards within each arm{by_period}": facts.followed,
+        f"proportional hazards within each {within}{by_period}": facts.followed,
         "independent censoring given the modelled variables": censored,
         f"that the cohort is a random sample {sample}": facts.flow.in_cohort is not None,
         "that the tested are like a random sample within each group": facts.some_untested

@@ -36,14 +36,15 @@ def target(chosen: Mapping[str, Any], unit: wording.Unit, interval: str = "inter
 def confounder(facts: Facts) -> str:
     spec, levels = facts.study.spec, len(facts.study.names.levels)
     names = [each.name for each in spec.confounders or ()]
+    role = "true outcome" if spec.role == "outcome" else spec.role
     if spec.measure:
         unit = f" ({spec.measure.unit})" if spec.measure.unit else ""
-        return f"the continuous confounder {spec.measure.name}{unit}"
+        return f"the continuous {role} {spec.measure.name}{unit}"
     if spec.panel:
         return f"a panel of markers ({', '.join(names)})"
     if name := " × ".join(names) or spec.labels.confounder:
-        return f"the confounder {name} ({levels} levels)"
-    return f"a confounder with {levels} levels"
+        return f"the {role} {name} ({levels} levels)"
+    return f"{'a' if role == 'confounder' else 'the'} {role} with {levels} levels"
 
 
 def contrast(facts: Facts) -> str:
@@ -59,16 +60,20 @@ def contrast(facts: Facts) -> str:
 def outcome_terms(facts: Facts) -> str:
     """A Cox model has the arm in its baseline, and not as a term."""
     spec = facts.study.spec
-    terms = [] if facts.followed else ["treatment"]
+    terms = ["treatment"] if spec.has_treatment and not facts.followed else []
     if spec.panel:
         terms.append("each marker additively")
-        terms += [f"the interaction of treatment with {spec.focus}"] if spec.focus else []
-    else:
-        z = "the confounder"
+        terms += (
+            [f"the interaction of treatment with {spec.focus}"]
+            if spec.focus and spec.has_treatment
+            else []
+        )
+    elif spec.role != "outcome":
+        z = f"the {spec.role}"
         if measure := spec.measure:
             z = "the logarithm of " * measure.log + measure.name
             z += SPLINE.format(measure.df) * measure.spline
-        terms += [z, "its interaction with treatment"]
+        terms += [z, "its interaction with treatment"] if spec.has_treatment else [z]
     adjusted = columns(facts.columns("adjust"))
     return wording.series(terms) + (
         f", adjusting for {wording.series(adjusted)}" if adjusted else ""
@@ -80,13 +85,16 @@ def covariates(facts: Facts) -> list[str]:
 
 
 def imputer(facts: Facts) -> str:
+    if facts.study.spec.measure and facts.estimate.validation:
+        return "ridge linear regressions of its mean and spread,"
     if facts.study.spec.measure:
         return "ridge linear regression, with its empirical residuals,"
     return "continuation-ratio " * (len(facts.study.names.levels) > 2) + "ridge logistic regression"
 
 
 def imputation_terms(facts: Facts) -> str:
-    terms, outcome = ["outcome", "treatment"], facts.study.outcome
+    terms = ["the recorded outcome" if facts.estimate.validation else "outcome"]
+    terms, outcome = terms + ["treatment"] * facts.study.spec.has_treatment, facts.study.outcome
     terms += ["follow-up time", "its Nelson–Aalen cumulative hazard"] if facts.followed else []
     terms += ["the competing event"] if facts.competing else []
     if outcome and (outcome.weight_column or outcome.censored):

@@ -47,6 +47,7 @@ def _columns(columns: list[Mapping[str, Any]]) -> str:
 
 # Each setting's heading, and how its value reads. The target's needs a unit, so `_value` has it.
 _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "role": ("What is tested", "The {}".format),
     "estimand": ("Estimand", _ESTIMANDS.__getitem__),
     "focus": ("Marker of interest", str),
     "outcome": ("Outcome", _outcome),
@@ -79,16 +80,19 @@ _SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 _SHOWN_IF_SET = {"focus", "measure", "stratified", "proxies", "weight_column", "min_per_group"}
 _SHOWN_IF_SET |= {"engine", "hazards", "post_treatment_proxies", "cluster_column"}
-_SHOWN_IF_SET |= {"drawn_within_column", "probability_column"}
-_UNSET: tuple[object, ...] = None, 0, [], "auto", "proportional"
+_SHOWN_IF_SET |= {"drawn_within_column", "probability_column", "role"}
+_UNSET: tuple[object, ...] = None, 0, [], "auto", "proportional", "confounder"
 
 
 def shown(protocol: StudyProtocol) -> dict[str, Any]:
     plan: Mapping[str, Any] = protocol.plan
+    # An exposure has its one effect, and no treatment for a proxy to follow.
+    moot = {"estimand", "post_treatment_proxies"} if plan.get("role") == "exposure" else set()
     lines = [
         (heading, _value(name, plan, plan))
         for name, (heading, _) in _SETTINGS.items()
-        if name not in _SHOWN_IF_SET or plan.get(name, _NOT_KNOWN) not in _UNSET
+        if name not in moot
+        and (name not in _SHOWN_IF_SET or plan.get(name, _NOT_KNOWN) not in _UNSET)
     ]
     amendments = []
     for each in protocol.amendments:
@@ -116,7 +120,12 @@ def _value(name: str, settings: Mapping[str, Any], plan: Mapping[str, Any]) -> s
         return _NOT_KNOWN
     value = settings[name]
     if name == "target":
-        unit = wording.Unit.of(Outcome.model_construct(**plan.get("outcome", {})))
+        scale = plan.get("outcome", {})
+        if plan.get("role") == "outcome":
+            scale = (
+                {"type": "continuous", "column": "the true outcome"} if plan.get("measure") else {}
+            )
+        unit = wording.Unit.of(Outcome.model_construct(**scale))
         scaled = unit.scale * value["value"]
         return _TARGETS[value["kind"]].format(value=value["value"], scaled=scaled, unit=unit.name)
     return _SETTINGS[name][1](value) if value else "None"

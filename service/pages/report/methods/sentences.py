@@ -4,10 +4,14 @@ To add one, write it here, yield its key there, and add it to the kinds of study
 tests/service/test_methods.py. A work of `references.py` is listed if a sentence cites it.
 """
 
+_IPCW = (
+    "A further {censored:#person was|people were} censored before then. The others were given "
+    "inverse probability of censoring weights (Robins and Finkelstein 2000), from a "
+)
 SENTENCES = {
     # Design
-    "cohort": "This was a two-phase study (Gan et al. 2021). In phase one, outcome and treatment "
-    "were known for a cohort of {people:#person|people}.",
+    "cohort": "This was a two-phase study (Gan et al. 2021). In phase one, {known} "
+    "known for a cohort of {people:#person|people}.",
     "population": "This was a two-phase study (Gan et al. 2021). The population's proportions of "
     "outcome and treatment were taken as known.",
     "strata": "The design and the analysis were stratified by {strata:#covariate stratum|covariate "
@@ -18,12 +22,8 @@ SENTENCES = {
     "quantity": "The outcome, {column}, was continuous. For sampling only, it was dichotomised "
     "above {cut:g}.",
     "horizon": "The outcome was an event by time {horizon:,g} ({column}).",
-    "ipcw_km": "A further {censored:#person was|people were} censored before then. The others "
-    "were given inverse probability of censoring weights (Robins and Finkelstein 2000), from a "
-    "Kaplan–Meier estimate within each arm (Kaplan and Meier 1958).",
-    "ipcw_cox": "A further {censored:#person was|people were} censored before then. The others "
-    "were given inverse probability of censoring weights (Robins and Finkelstein 2000), from a "
-    "ridge-penalised Cox model within each arm (Cox 1972), on {terms}.",
+    "ipcw_km": _IPCW + "Kaplan–Meier estimate within each arm (Kaplan and Meier 1958).",
+    "ipcw_cox": _IPCW + "ridge-penalised Cox model within each arm (Cox 1972), on {terms}.",
     "no_competing": "Competing events were not modelled.",
     "follow_up": "Follow-up was cut there, and {censored:#person was|people were} censored "
     "earlier.",
@@ -38,19 +38,18 @@ SENTENCES = {
     "known inclusion probabilities ({columns}).",
     "no_waves": "The software ordered no test.",
     "waves": "Tests were ordered in {waves:#wave}.",
-    "nsp": "{waves} followed proportional allocation over the groups of outcome and treatment "
+    "nsp": "{waves} followed proportional allocation over the groups of {groups} "
     "(the natural selection policy, NSP).",
-    "usp": "{waves} followed balanced allocation, equal over the groups of outcome and treatment "
+    "usp": "{waves} followed balanced allocation, equal over the groups of {groups} "
     "as far as their sizes allowed (the uniform selection policy, USP).",
     "owsp": "{waves} followed an allocation equal between the arms, and proportional to outcome "
     "within each, as far as their sizes allowed (the outcome-weighted selection policy, OWSP).",
-    "adaptive": "{waves} followed an adaptive allocation over the groups of outcome and treatment, "
+    "adaptive": "{waves} followed an adaptive allocation over the groups of {groups}, "
     "which moves toward Neyman allocation (Neyman 1934) as results come in.",
     "adaptive_by_person": "{waves} drew people with unequal probabilities, which rose with the "
     "expected influence of their result on the estimate, by priority sampling (Duffield et al. "
     "2007).",
-    "manual": "{waves} took the groups of outcome and treatment in numbers set by the "
-    "investigators.",
+    "manual": "{waves} took the groups of {groups} in numbers set by the investigators.",
     "policy_unknown": "{waves} followed an allocation policy that was not recorded.",
     "drawn": "Within each group the software drew people at random, without replacement.",
     "not_named": "The software set only the numbers, and the investigators chose the people.",
@@ -111,7 +110,7 @@ SENTENCES = {
     "confounder set to each value in turn, which rests on the outcome's model alone.",
     "within_level": "For the primary estimand, the treatment's effect was averaged over the people "
     "who had each level.",
-    "imputed": "For the untested, the confounder was fractionally imputed by {model} on {terms}.",
+    "imputed": "For the untested, {z} was fractionally imputed by {model} on {terms}.",
     "imputed_panel": "For the untested, and for any marker that failed, markers were imputed by a "
     "chain of ridge logistic regressions on {terms}, and on the markers before them in the chain.",
     "augmented": "The estimate was then corrected by the tested people's residuals, weighted by "
@@ -128,6 +127,9 @@ SENTENCES = {
     "term and no interaction, which assumes proportional hazards between the arms.",
     "coefficients": "The table of coefficients is from a further model of main effects only, with "
     "robust standard errors and two-sided Wald tests.",
+    "agreement": "The record's agreement with the checks was estimated in the same way, overall "
+    "and in each arm, with Wilson's intervals at the effective sample size for shares. The "
+    "corrected effect assumes nothing of the record's errors, and takes the checks as true.",
     "mover": "{level} confidence intervals were formed by the method of variance estimates "
     "recovery (MOVER; Zou and Donner 2008), widened for sparse cells.",
     "wald": "{level} confidence intervals were formed from the influence function.",
@@ -154,4 +156,44 @@ SENTENCES = {
     "software_planned": "The software is Deconfound {version}.",
     "drawn_by": "{waves} came from version {version}.",
     "drawn_by_unknown": "{waves} came from an earlier version, whose number was not recorded.",
+}
+# What a sentence may call things, and the sentences that a role puts otherwise.
+WORDS = {
+    "confounder": {
+        "z": "the confounder",
+        "groups": "outcome and treatment",
+        "known": "outcome and treatment were",
+    },
+    "exposure": {"z": "the exposure", "groups": "the outcome", "known": "the outcome was"},
+    "outcome": {
+        "z": "the true outcome",
+        "groups": "recorded outcome and treatment",
+        "known": "treatment and the outcome as recorded were",
+    },
+}
+BY_ROLE = {
+    "exposure": {
+        "ipcw_km": _IPCW + "Kaplan–Meier estimate (Kaplan and Meier 1958).",
+        "ipcw_cox": _IPCW + "ridge-penalised Cox model (Cox 1972), on {terms}.",
+        "owsp": "{waves} followed proportional allocation over the groups of the outcome.",
+        "aim_ate": "The estimand was the exposure's average effect, as a difference of {scale}s, "
+        "{contrast}.",
+        "cox": "The hazard was modelled by Cox regression (Cox 1972), with Breslow's method for "
+        "ties, on {terms}.",
+        "g_computation": "Predictions with everyone's exposure set to each value were averaged "
+        "over the cohort (standardisation, or g-computation; Robins 1986).",
+        "learned": "The outcome was predicted from the covariates of the whole cohort, "
+        "cross-fitted in {folds} folds (Chernozhukov et al. 2018), by a stack of gradient-boosted "
+        "trees and a ridge regression on splines and products. That score was added to the model, "
+        "with any squares, products and steps of the covariates that score tests had chosen.",
+        "hazard_ratio": "The hazard ratio is {kind}, and assumes proportional hazards.",
+    },
+    "outcome": {
+        "quantity": "The recorded outcome, {column}, was continuous. For sampling only, it was "
+        "dichotomised above {cut:g}.",
+        "aim_ate": "The estimand was the average treatment effect on the true outcome, as a "
+        "difference of {scale}s.",
+        "logistic": "The true outcome was modelled by logistic regression on {terms}.",
+        "linear": "The true outcome was modelled by linear regression on {terms}.",
+    },
 }
