@@ -11,6 +11,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from tests.people import by_regression, everyone_tested, run_wave, study_of
 from tests.service.test_analyse import analyse
+from tests.service.test_forms import hidden, send
 from tests.service.test_r_script import download, in_r, run
 from tests.simulated.roles import Exposed, Recorded
 from tests.support import Study, codes, ok, refused
@@ -24,6 +25,7 @@ EXPOSED, RECORDED = rows_of(Exposed(size=1200)), rows_of(Recorded(0.3, (0.6, 0.9
 AGE = {"adjust_column": "age"}
 TIMED = {**AGE, "outcome_type": "survival", "time_column": "time", "horizon": 1}
 EXPOSURE, OUTCOME = {"role": "exposure", "levels": 2}, {"role": "outcome", "levels": 2}
+PANEL_TESTED = {"result_column": ["z", "sex"], "undrawn": "accept"}
 BOTH = pytest.mark.parametrize(
     ("rows", "fields"), [(EXPOSED, EXPOSURE), (RECORDED, OUTCOME)], ids=["exposure", "outcome"]
 )
@@ -139,13 +141,40 @@ def test_nothing_of_an_exposure_speaks_of_a_treatment(api, setting, query, field
             run_wave(study, rows, size, "z")
         found, plan = study.get("/estimate"), study.get("/plan")
         said += [each["message"] for each in (*found["warnings"], *plan["warnings"])]
-        page = api.get(f"/studies/{study.id}").text
-        said += [
-            found["progress"]["message"],
-            re.sub(r"<(style|script).*?</\1>|<.*?>", " ", page, flags=re.S),
-        ]
-    words = r".{0,60}\b(?:(?:un)?treat(?:ed|ment)s?|arms?)\b.{0,40}"
-    assert re.findall(words, html.unescape(" ".join(said)), re.I) == []
+        page = api.get(f"/studies/{study.id}")
+        said += [found["progress"]["message"], page.text]
+    assert of_treatment(" ".join(said)) == []
+
+
+def of_treatment(page):
+    text = html.unescape(re.sub(r"(?s)<(style|script).*?</\1>|<.*?>", " ", page))
+    return re.findall(r"(?i).{0,60}\b(?:(?:un)?treat(?:ed|ment)s?|arms?)\b.{0,40}", text)
+
+
+def test_the_pages_start_a_study_of_an_exposure(api):
+    typed = {"name": "a", "role": "exposure", "levels": "no, yes", "budget": 9}
+    study = Study(api)
+    study.id = api.post("/new-study", data=typed).headers["location"].split("/")[-1]
+    empty = api.get(f"/studies/{study.id}")
+    page = api.get(path := send(api, study, "roster", EXPOSED[["y", "age"]].to_csv()))
+    chosen = {"role-0": "id", "role-1": "outcome", "role-2": "adjust"}
+    preview = api.post(
+        path, data=hidden(page) | chosen | {"action": "preview"}, follow_redirects=True
+    )
+    assert of_treatment(empty.text + page.text + preview.text) == []
+    api.post(path, data=hidden(preview) | chosen | {"action": "confirm"})
+    found = ok(api.get(f"/v1/studies/{study.id}"))
+    assert (found["role"], found["policy"], found["has_roster"]) == ("exposure", "adaptive", True)
+
+
+def test_an_exposure_may_be_a_marker_of_a_panel(api):
+    markers = [{"name": name, "levels": 2} for name in ("z", "sex")]
+    fields = {"confounders": markers, "confounder_model": "additive", "levels": None}
+    study = study_of(api, EXPOSED, AGE | PANEL_TESTED, role="exposure", **fields)
+    rows = EXPOSED.assign(t=EXPOSED.z)
+    expected = by_regression(rows, "y ~ t + sex + age")
+    assert study.get("/estimate")["ate"] == pytest.approx(expected, rel=0.01)
+    assert of_treatment(api.get(f"/studies/{study.id}").text) == []
 
 
 @pytest.mark.parametrize(
