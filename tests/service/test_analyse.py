@@ -73,3 +73,16 @@ def test_bad_input_gets_a_plain_message(arguments, said):
     done = analyse("analyse", *arguments)
     assert (done.exit_code > 0, done.stdout) == (True, "")
     assert said in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "role", "said"),
+    [
+        (["a", "b", "Not tested"], "confounder", "Leave the result blank"),
+        (["confirmed", "refuted", ""], "outcome", "--levels: Name the two results"),
+    ],
+)
+def test_levels_that_are_in_doubt_are_asked_for(tmp_path, words, role, said):
+    rows = "".join(f"{n},{n % 2},{n // 2 % 2},{words[n % 3]}\n" for n in range(60))
+    (file := tmp_path / "a.csv").write_text("id,y,t,z\n" + rows)
+    assert said in analyse("analyse", file, "--result-column=z", "--role", role).stderr
