@@ -176,6 +176,7 @@ def _as_csv(frame: Any) -> bytes:
         kind = type(frame).__name__
         raise TypeError(f"Give a path, bytes, or a pandas or polars DataFrame, not a {kind}.")
     is_data = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    is_data = is_data and not set(frame.index.names) <= set(frame.columns)
     return str(frame.to_csv(index=is_data, lineterminator="\n")).encode()
 
 

@@ -265,11 +265,11 @@ def test_a_further_analysis(api):
         assert study.analyses() == []
 
 
-@pytest.mark.parametrize("library", ["pandas", "pandas, by its index", "polars"])
+@pytest.mark.parametrize("library", ["pandas", "pandas, by its index", "pandas, both", "polars"])
 def test_a_frame_goes_wherever_a_table_does(service, library):
     def frame(columns):
         made = pl.DataFrame(columns) if library == "polars" else pd.DataFrame(columns)
-        return made.set_index("id") if library.endswith("index") else made
+        return made.set_index("id", drop="index" in library) if "," in library else made
 
     ids, study = [f"S{n}" for n in range(8)], service.create_study("frames", budget=8)
     roster = {"id": ids, "y": [True, False] * 4, "t": [0, 0, 1, 1] * 2, "z": [1, *[None] * 7]}
