@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from core.cells import group_of
 from core.notices import Group, Notice
 from core.sampling.elsewhere import MOST_STRATA, Elsewhere, is_design_weight, sampling_fractions
+from core.sampling.inclusion import NEAR_ZERO
 from core.tables import Bools, Floats, Ints
 from service.errors import InvalidInput
 from service.rosters.intake import Intake
@@ -73,7 +74,9 @@ class FirstWave:
         if drawn.all() and not design.probability_column:
             raise InvalidInput.at("drawn_within_column", _NOBODY_LEFT_OUT)
         if design.probability_column:
-            sample = Elsewhere(drawn, given["probability"].values)
+            stated = given["probability"].values
+            # Those whom the draw could hardly have reached wait for a wave, as at 0.
+            sample = Elsewhere(drawn, stated * (drawn | (stated > NEAR_ZERO / len(stated))))
             _require_plausible(sample, intake)
             found = replace(self, sample=sample)
         else:

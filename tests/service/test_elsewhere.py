@@ -108,6 +108,14 @@ def test_a_stratum_without_a_result_waits_for_a_wave(api, policy):
     assert study.get("/estimate")["status"] == "ready"
 
 
+def test_a_probability_of_next_to_nothing_is_none(api):
+    out = (UNEQUAL.y == 0) & (UNEQUAL.age > 0.5)
+    rows = UNEQUAL.assign(
+        result=UNEQUAL.result.mask(out), probability=UNEQUAL.probability.mask(out, 1e-6)
+    )
+    assert "not_yet_sampled" in codes(taken_on(api, rows, KNOWN).get("/estimate"))
+
+
 def test_a_design_that_leaves_out_what_the_draw_followed_is_doubted(api):
     roster = {**WITHIN, "drawn_within_column": "y", "proxy_column": "sign"}
     assert "design_contradicted" in codes(taken_on(api, roster=roster).get("/estimate"))
