@@ -19,7 +19,7 @@ from core.checks.comparison import Looser
 from core.checks.review import doubts_of_fit
 from core.cohort.people import People
 from core.design import Adjustment, Design
-from core.diagnostics.positivity import FEW_RESULTS
+from core.diagnostics.positivity import EVIDENCE, FEW_RESULTS, RATIO
 from core.diagnostics.results import sample_doubts
 from core.estimate import Estimate
 from core.inference.analysis import Analysis
@@ -143,7 +143,24 @@ class ExposureAnalysis(Analysis):
         return sample_doubts(self.design.pooled, self.tests.pooled)
 
     def _of_the_fit(self, fitted: Fitted) -> tuple[list[Notice], list[Notice]]:
-        return list(doubts_of_fit(fitted)), []
+        return [*doubts_of_fit(fitted), *_positivity(fitted)], []
+
+
+def _positivity(fitted: Fitted) -> Iterator[Notice]:
+    """Among the tested, whether a stratum lacks a level, or the covariates all but decide it."""
+    people, who, ends = fitted.people, fitted.results.who, list(fitted.z.rows)
+    levels = fitted.question.variable.level_of(fitted.results.z)
+    stratum = np.unique(stratum_of(people.cell[who]), return_inverse=True)[1]
+    sizes = np.bincount(stratum)
+    for own in [fitted.results.z] if levels is None else [levels == ends[at] for at in (0, -1)]:
+        lacking = (np.bincount(stratum, own) == 0) & (sizes * own.mean() >= EVIDENCE)
+        x = np.vstack([people.columns[: people.adjusted, who], own])
+        x -= np.array([np.bincount(stratum, each) / sizes for each in x])[:, stratum]
+        left = x[-1] - np.linalg.lstsq(x[:-1].T, x[-1], rcond=None)[0] @ x[:-1]
+        freedom = len(who) - people.adjusted - len(sizes)
+        if (levels is not None and lacking.any()) or left @ left < RATIO * freedom * own.var():
+            yield Notice("positivity.exposure")
+            return
 
 
 def _with_missed_terms(strict: Fitted) -> Fitted:

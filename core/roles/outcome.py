@@ -38,6 +38,8 @@ from core.variables.true_outcome import OutcomeValues, TrueEvent, TrueQuantity
 USUAL_ERROR = 0.25
 # Tuning constant, held by `benchmarks.role_coverage budgets`.
 UNSEEN_ERRORS = 2.0
+# In standard errors.
+CLEAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -138,14 +140,28 @@ class OutcomeAnalysis(Analysis):
     def _of_the_counts(self) -> list[Notice]:
         design, tests = self.design, self.tests.pooled
         found = [*sample_doubts(design.pooled, tests), *small_arm_notices(design)]
-        return [*found, *empty_arm_notices(design), *self._few_events()]
+        return [*found, *empty_arm_notices(design), *self._few_events(), *self._reversed()]
 
     def _few_events(self) -> Iterator[Notice]:
-        """A risk that rests on a handful of checks is too skewed for its standard error."""
-        results, treated = self.sample.results, self.people.treated
-        for arm, name in enumerate(ARMS if self.people.outcome.is_risk else ()):
-            z = results.z[treated[results.who] == arm]
-            if (fewer := min(z.sum(), len(z) - z.sum())) < FEW_RESULTS and len(z) < (
-                treated == arm
-            ).sum():
-                yield Notice("few_events.checked", arm=name, events=fewer, least=FEW_RESULTS)
+        """A risk that rests on a handful of checks is too skewed for its standard error.
+
+        So is a quantity's mean if the checks seldom differ from the record, or from each other:
+        nothing then bounds the errors that they have missed.
+        """
+        results, people = self.sample.results, self.people
+        key = "few_events.checked" if people.outcome.is_risk else "few_events.errors"
+        for arm, name in enumerate(ARMS):
+            own = people.treated[results.who] == arm
+            z = results.z[own]
+            fewer = len(z) - np.unique(z, return_counts=True)[1].max(initial=0)
+            if not people.outcome.is_risk:
+                fewer = min(fewer, (z != people.outcome.values[results.who[own]]).sum())
+            if fewer < FEW_RESULTS and len(z) < (people.treated == arm).sum():
+                yield Notice(key, arm=name, events=fewer, least=FEW_RESULTS)
+
+    def _reversed(self) -> Iterator[Notice]:
+        """A record may be useless. One that points the other way tells of a wrong coding."""
+        z, recorded = self.sample.results.z, self.people.outcome.values[self.sample.results.who]
+        spread = z.std() * recorded.std() * np.sqrt(len(z))
+        if (z - z.mean()) @ recorded < -CLEAR * spread and spread:
+            yield Notice("record_reversed")

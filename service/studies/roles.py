@@ -1,8 +1,11 @@
 """What the test gives: what each role takes, what it refuses, and what its effect is on."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from core.design import Adjustment, Role
+from core.estimate import Estimate
+from core.notices import Notice
 from core.planning.scenario import record_q
 from core.tables import Floats
 from service.analysis.aims import Scenario
@@ -40,6 +43,10 @@ class Confounder:
 
     def guess(self, scenario: Scenario, shares: Floats | None) -> Floats | None:
         return scenario.q(shares)
+
+    def reviewed(self, found: Estimate) -> Estimate:
+        """With the doubts that follow from the way in which results were given."""
+        return found
 
 
 class Exposure(Confounder):
@@ -108,6 +115,11 @@ class CheckedOutcome(Confounder):
             message = "Together they must be over 1, or the record tells nothing of the true risk."
             raise InvalidInput.at("scenario.proxy", message)
         return None if shares is None else record_q(shares, **dict(record))
+
+    def reviewed(self, found: Estimate) -> Estimate:
+        limits = [each for each in found.remarks if each.code == "detection_limit"]
+        found = replace(found, remarks=[each for each in found.remarks if each not in limits])
+        return found.noting(Notice("detection_limit.outcome", **each.facts) for each in limits)
 
 
 KINDS: dict[Role, Confounder] = {

@@ -72,6 +72,18 @@ OF_ESTIMATES: Catalogue = {
     "separation.exposure": "The effect may be far outside its interval. {why}",
     "few_events.checked": "Among the {arm}, the checks have found {events:#person|people} with the "
     "rarer outcome, and it takes {least} for a reliable interval. Check more.",
+    "few_events.errors": "Among the {arm}, {events:#check differs|checks differ} from the record "
+    "or from the usual value, and it takes {least} to tell how large the errors are. A few large "
+    "ones among the unchecked would move the effect past its interval. Check more.",
+    "record_reversed": "The checks point the other way from the record, so the effect may have the "
+    "wrong sign. See that the last of the study's levels is the event, and that the roster's "
+    "outcome is coded the same way.",
+    "positivity.exposure": "Among the tested, a stratum lacks one of the levels compared, or the "
+    "covariates all but decide the exposure. So the effect rests on the model, with few like "
+    "people to compare. Leave out that stratum's people, or that covariate.",
+    "detection_limit.outcome": "{values:#checked value is|checked values are} past a detection "
+    "limit. What stands in for them changes the outcome itself, and so biases the effect. Send "
+    "their values, or study whether the outcome is past the limit, as a yes or no.",
     "single_result": (
         "There is one result only in {groups}, so the standard error is null and the estimate may "
         "be far off. Go by the interval, and test more there.",

@@ -96,6 +96,38 @@ def test_checks_that_find_no_error_leave_room_for_some(api):
     assert own["sensitivity"]["interval"]["low"] < own["sensitivity"]["estimate"] == 1
 
 
+_STAY = rows_of(Recorded(None, size=600))
+QUANTITY, MEASURED = {"outcome_type": "continuous"}, {"role": "outcome", "measure": {"name": "z"}}
+
+
+@pytest.mark.parametrize(
+    ("rows", "query", "fields", "code"),
+    [
+        (RECORDED, AGE, {**OUTCOME, "levels": ["1", "0"]}, "record_reversed"),
+        (_STAY.assign(y=_STAY.z), QUANTITY, MEASURED, "few_events"),
+        (
+            _STAY.assign(z=_STAY.z.astype(object).mask(_STAY.z < 27, "<27")),
+            QUANTITY,
+            MEASURED,
+            "detection_limit",
+        ),
+        (
+            EXPOSED.assign(z=EXPOSED.z * EXPOSED.sex),
+            {"covariate_column": "sex"},
+            EXPOSURE,
+            "positivity",
+        ),
+        (EXPOSED.assign(z=EXPOSED.sex), {"adjust_column": "sex"}, EXPOSURE, "positivity"),
+    ],
+)
+def test_what_the_tests_cannot_tell_is_provisional(api, rows, query, fields, code):
+    study = study_of(api, rows, query, **fields)
+    ids = ok(study.wave(250), 201)["samples"]
+    ok(study.send(*({"sample_id": i, "z": str(rows.z[i])} for i in ids)))
+    found = study.get("/estimate")
+    assert (found["status"], code in codes(found)) == ("provisional", True)
+
+
 def test_a_worse_record_needs_more_checks(api):
     def needed(sensitivity, specificity):
         guess = {"proxy": {"sensitivity": sensitivity, "specificity": specificity}}

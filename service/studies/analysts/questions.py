@@ -138,7 +138,8 @@ class OwnQuestion:
         found = (
             found.noting(shape) if self.design.estimand == "ate" else found.noting(remarks=shape)
         )
-        return assay.reported(found, [e.reading for e in standing(entries)])
+        found = assay.reported(found, [e.reading for e in standing(entries)])
+        return self.study.spec.kind.reviewed(found)
 
     def advised(self, analysis: Analysis, found: Estimate) -> tuple[Estimate, Progress]:
         study, totals = self.study, self.records.now.totals
