@@ -28,6 +28,7 @@ SETTINGS = {
     "30 unequal, treated whole, a quantity": Clustered(30, 80, 0.8, 0.5, continuous=True),
     "30, of which 6 are treated": Clustered(treated_whole=0.2),
     "10 practices": Clustered(10, 240),
+    "30, treated whole in pairs": Clustered(treated_whole=0.5, continuous=True, paired=True),
     "800 families": Clustered(800, 3),
 }
 TESTS, WAVES = 300, 3
@@ -52,6 +53,8 @@ cat(at, SE(svytotal(~u, svydesign(~cluster, weights = ~1, data = rows))))
 def against_r() -> None:
     with scratch_database("sqlite") as url, Server(url) as server, server.client() as client:
         for name, setting in SETTINGS.items():
+            if setting.paired:  # R's model has no strata
+                continue
             file, path = setting.rows(np.random.default_rng(0)).to_csv(), new_study(client)
             query = {"adjust_column": "age", "cluster_column": "cluster", "result_column": "z"}
             query |= {"outcome_type": "continuous"} if setting.continuous else {}

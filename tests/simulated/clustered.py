@@ -22,6 +22,7 @@ class Clustered:
     spread: float = 0.0  # of the logarithm of a cluster's size
     treated_whole: float | None = None  # the share of clusters that are treated, all or none
     continuous: bool = False
+    paired: bool = False  # each cluster of the first half shares a stratum with one of the second
 
     def rows(self, rng: np.random.Generator) -> pd.DataFrame:
         sizes = self.size * rng.lognormal(-(self.spread**2) / 2, self.spread, self.clusters)
@@ -49,6 +50,7 @@ class Clustered:
     def cohort(self, rng: np.random.Generator) -> Cohort:
         rows = self.rows(rng).sample(frac=1, random_state=rng)
         cell = (2 * (rows.y > (rows.y.median() if self.continuous else 0)) + rows.t).to_numpy()
+        cell = cell + 4 * self.paired * (rows.cluster.to_numpy() % (self.clusters // 2))
         rows, cell = rows.iloc[order := in_order(cell)], cell[order]
         outcome = Continuous(rows.y.to_numpy()) if self.continuous else outcome_model(cell)
         counts, columns = counted(cell, np.ones(len(cell))), numbered(rows.age.to_numpy()[None], 1)

@@ -133,7 +133,8 @@ def outcome_model(cell: np.ndarray, follow_up: FollowUp | None = None) -> Outcom
 
 
 def counted(cell: np.ndarray, weight: Floats, prevalence: float | None = None) -> tables.Cohort:
-    sizes, sums = (np.bincount(cell, each, 4)[None] for each in (np.ones(len(cell)), weight))
+    cells, by = 4 * (cell.max() // 4 + 1), (np.ones(len(cell)), weight)
+    sizes, sums = (np.bincount(cell, each, cells).reshape(-1, 4) for each in by)
     return tables.Cohort(sizes, False, tables.ratio(sums, sizes, 1.0), prevalence)
 
 
