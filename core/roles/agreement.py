@@ -57,7 +57,7 @@ def _share(fitted: Fitted, values: Floats, among: Floats) -> Effect | None:
     z, size = NormalDist().inv_cdf(1 - delta / 2), effective_size(mass.sum(axis=0))
     if binomial > EDGE and found.standard_error:
         size = binomial * (z / found.half_width(delta)) ** 2
-    below, above = wilson_margins(value, size, z)
+    below, above = (max(each, 0) for each in wilson_margins(value, size, z))
     return Effect(value, found.standard_error, as_risk(value - below), as_risk(value + above))
 
 

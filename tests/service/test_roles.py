@@ -94,6 +94,7 @@ def test_checks_that_find_no_error_leave_room_for_some(api):
     own = found["validation"]
     assert found["standard_error"] > own["ate_as_recorded"]["standard_error"]
     assert own["sensitivity"]["interval"]["low"] < own["sensitivity"]["estimate"] == 1
+    assert own["sensitivity"]["interval"]["high"] == own["specificity"]["interval"]["high"] == 1
 
 
 _STAY = rows_of(Recorded(None, size=600))
