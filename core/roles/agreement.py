@@ -4,6 +4,7 @@ The checks favour some groups, so each figure is of the corrected cohort and not
 """
 
 import math
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -22,29 +23,28 @@ def agreement(fitted: Fitted, record: OutcomeModel, among: Floats) -> Agreement:
     recorded, true = record.values, fitted.z.target(record.values)
     if not among.any():
         return Agreement()
+    corrected = fitted.correction.added_to(fitted.z).mass * fitted.people.weight
     if record.is_risk and fitted.people.outcome.is_risk:
+        share = partial(_share, fitted, corrected)
         return Agreement(
-            sensitivity=_share(fitted, recorded, among * true),
-            specificity=_share(fitted, 1 - recorded, among * (1 - true)),
-            positive_predictive_value=_share(fitted, true, among * recorded),
-            negative_predictive_value=_share(fitted, 1 - true, among * (1 - recorded)),
+            sensitivity=share(recorded, among * true),
+            specificity=share(1 - recorded, among * (1 - true)),
+            positive_predictive_value=share(true, among * recorded),
+            negative_predictive_value=share(1 - true, among * (1 - recorded)),
         )
     error = None
     if not (record.is_risk or fitted.people.outcome.is_risk):
         error = fitted.effect(fitted.one_step.mean(recorded - true, among))
-    return Agreement(mean_error=error, correlation=_correlation(fitted, recorded, true, among))
+    correlation = _correlation(fitted, corrected, recorded, true, among)
+    return Agreement(mean_error=error, correlation=correlation)
 
 
-def _corrected_mass(fitted: Fitted, among: Floats) -> Floats:
-    return np.asarray(fitted.correction.added_to(fitted.z).mass * fitted.people.weight * among)
-
-
-def _share(fitted: Fitted, values: Floats, among: Floats) -> Effect | None:
+def _share(fitted: Fitted, corrected: Floats, values: Floats, among: Floats) -> Effect | None:
     """With Wilson's interval, at the effective size of the share that was predicted.
 
     The share is 1 if the checks found no error, and could tell no size.
     """
-    mass, who = _corrected_mass(fitted, among), fitted.results.who
+    mass, who = corrected * among, fitted.results.who
     checked = fitted.z.mass * among
     if mass.sum() <= 0 or not checked[:, who].any():
         return None
@@ -61,9 +61,11 @@ def _share(fitted: Fitted, values: Floats, among: Floats) -> Effect | None:
     return Effect(value, found.standard_error, as_risk(value - below), as_risk(value + above))
 
 
-def _correlation(fitted: Fitted, recorded: Floats, true: Floats, among: Floats) -> Effect | None:
+def _correlation(
+    fitted: Fitted, corrected: Floats, recorded: Floats, true: Floats, among: Floats
+) -> Effect | None:
     """Pearson's, with its interval on Fisher's scale."""
-    mass = _corrected_mass(fitted, among)
+    mass = corrected * among
     share = mass / mass.sum()
     x, y = (each - (share * each).sum() for each in (recorded, true))
     variances = [float((share * each**2).sum()) for each in (x, y)]
