@@ -108,10 +108,13 @@ class FirstWave:
         """
         before, anew = self.sample.probability, sampling_fractions(stratum, drawn)
         rest = before == 0
-        if not _alike(design, self.design) or (drawn != self.sample.drawn)[~rest].any():
-            return replace(self, sample=Elsewhere(drawn, anew))
         largest = np.argsort(-np.bincount(stratum))[:MOST_STRATA]
-        if not all(self.sample.is_plausible((stratum == each) & ~rest) for each in largest):
+        still_holds = (
+            _alike(design, self.design)
+            and (drawn == self.sample.drawn)[~rest].all()
+            and all(self.sample.is_plausible((stratum == each) & ~rest) for each in largest)
+        )
+        if not still_holds:
             return replace(self, sample=Elsewhere(drawn, anew))
         probability: Floats = before.copy()
         probability[rest] = sampling_fractions(stratum[rest], drawn[rest])
